@@ -1,0 +1,1 @@
+"""The syllable detector: running, training and judging it."""

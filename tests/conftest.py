@@ -1,0 +1,64 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from birdcore import _core
+from birdcore.cli.app import main
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real recordings."""
+    folder = os.environ.get("BIRDCORE_DATA")
+    if not folder:
+        pytest.skip("needs real recordings: set BIRDCORE_DATA to their folder")
+    assert Path(folder).is_dir(), f"BIRDCORE_DATA={folder} is not a folder"
+    return Path(folder).resolve()
+
+
+@pytest.fixture(params=_core.available_simd_levels())
+def simd_level(request):
+    """Repeats a test on each level that this CPU has. Build processors inside the test."""
+    original = _core.simd_level()
+    _core.set_simd_level(request.param)
+    yield request.param
+    _core.set_simd_level(original)
+
+
+@dataclass
+class CommandResult:
+    status: int
+    stdout: str
+    stderr: str
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs the birdcore command in this process: cli("detect", detector, folder).stdout."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return CommandResult(stop.value.code or 0, *capfd.readouterr())
+
+    return run
+
+
+def _fail_skips_in_ci(report):
+    if report.skipped and os.environ.get("BIRDCORE_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped although BIRDCORE_NO_SKIPS is set: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_skips_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_skips_in_ci((yield))
