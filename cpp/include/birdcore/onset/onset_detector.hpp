@@ -1,0 +1,85 @@
+// Spiking onset detection, after Smith and Fraser (2004), "Sound feature detection using leaky
+// integrate-and-fire neurons".
+#pragma once
+
+#include <birdcore/callback.hpp>
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <span>
+#include <string_view>
+
+namespace birdcore {
+
+/// The model's constants. The defaults are the preset `birdsong`; docs/onsets.md explains each.
+struct OnsetConfig {
+    // Gammatone filters, evenly spaced in ERB rate.
+    int n_bands = 72;
+    double low_hz = 500;
+    double high_hz = 10000;
+
+    // Nerve fibres: one per band and level. Levels are peak amplitudes in dB re full scale.
+    int n_levels = 20;
+    double level_step_db = 3;
+    double lowest_level_db = -110;  ///< The lowest level is never below this.
+    double floor_memory_s = 3;      ///< How long the noise floor is watched; 0 fixes the levels.
+    double floor_margin_db = 6;     ///< The lowest level lies this far above its band's floor,
+    double range_db = 60;           ///< and no further than this below the loudest recent sound.
+
+    // Depressing synapses.
+    double release_fraction = 0.1;
+    double clearance_per_s = 1100;
+    double recovery_per_s = 20;
+
+    // First layer: one leaky integrate-and-fire cell per band and level.
+    double step_s = 0.0005;  ///< Synapses and cells advance in steps of about this length.
+    int spread_bands = 6;    ///< A cell also listens to this many bands on either side.
+    double weight_per_s = 7200;
+    double leak_per_cycle = 0.15;
+    double refractory_s = 0.02;
+
+    // Second layer.
+    double merge_spikes = 30;
+    double min_interval_s = 0.05;
+};
+
+/// The preset `birdsong`, `speech` or `paper`, less any bands that `rate_hz` cannot carry. Compare
+/// `n_bands` with that of the whole preset to tell the user. Throws std::invalid_argument.
+OnsetConfig onset_preset(std::string_view name,
+                         double rate_hz = std::numeric_limits<double>::infinity());
+
+struct Onset {
+    std::int64_t start_sample;  ///< When the sound is estimated to have begun.
+    std::int64_t sample;        ///< The count of consumed samples at which that was known.
+    float low_hz;               ///< The range of bands that had responded by then.
+    float high_hz;
+    float level_db;  ///< The strongest band's peak amplitude by then, in dB re full scale.
+};
+
+class OnsetModel;
+
+class OnsetDetector {
+public:
+    /// Does all the allocation. Throws std::invalid_argument for a bad setting, such as a band at
+    /// or above the Nyquist frequency.
+    OnsetDetector(const OnsetConfig& config, double rate_hz);
+    OnsetDetector(OnsetDetector&&) noexcept;
+    OnsetDetector& operator=(OnsetDetector&&) noexcept;
+    ~OnsetDetector();
+
+    /// Reports each onset in the call in which the count of consumed samples reaches its `sample`.
+    /// Blocks may have any length and do not affect the result. Safe on an audio thread.
+    void process(std::span<const float> samples, Callback<const Onset&> on_onset) noexcept;
+
+    /// As if newly constructed.
+    void reset() noexcept;
+
+    /// The most that a report waits for the end of a step. The cells' own delay depends on the
+    /// sound, and is `sample - start_sample`.
+    [[nodiscard]] std::int64_t latency_samples() const noexcept;
+
+private:
+    std::unique_ptr<OnsetModel> model_;
+};
+
+}  // namespace birdcore
