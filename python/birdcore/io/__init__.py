@@ -1,0 +1,1 @@
+"""Recordings, labels and tables, read as labs really save them."""

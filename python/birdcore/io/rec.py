@@ -1,0 +1,61 @@
+"""EvTAF's ``.rec`` file, the only record of the rate and channel count of a ``.cbin``."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from birdcore.errors import InputError
+from birdcore.io.numbers import parse_number
+from birdcore.io.text import MEGABYTE, read_bytes
+
+MAX_REC_BYTES = MEGABYTE
+_LIMITS = {"adfreq": (1, 10_000_000), "chans": (1, 1024)}
+_SETTING = re.compile(r"\s*(adfreq|chans|samples)\s*=(.*)", re.IGNORECASE | re.ASCII)
+
+
+@dataclass(frozen=True)
+class Rec:
+    """How to read a ``.cbin``. ``n_samples`` is per channel, and is stale in edited files."""
+
+    rate_hz: float
+    n_channels: int
+    n_samples: int | None
+
+
+def parse_rec(text: str, name: str = ".rec") -> Rec:
+    """Parse the text of a ``.rec`` file. ``name`` stands for the file in messages."""
+    values: dict[str, float] = {}
+    for number, line in enumerate(text.splitlines(), start=1):
+        if not (match := _SETTING.match(line)):
+            continue
+        key = match[1].lower()
+        value = parse_number(match[2].replace(",", "."), ".")  # LabVIEW follows the PC's locale.
+        low, high = _LIMITS.get(key, (0, 2**62))
+        if value is None or not low <= value <= high or (key == "chans" and value % 1):
+            if key == "samples":
+                continue  # The size of the .cbin gives the length.
+            raise InputError(
+                f"{name}, line {number}: {match[1]} is {match[2].strip()[:40]!r}; it must be a "
+                f"{'whole ' * (key == 'chans')}number from {low} to {high}"
+            )
+        if values.setdefault(key, value) != value and key != "samples":
+            raise InputError(f"{name}, line {number}: a second, different {match[1]}; delete one")
+    for key, example in (("adfreq", "ADFREQ = 32000"), ("chans", "Chans = 1")):
+        if key not in values:
+            raise InputError(f"{name}: the .cbin cannot be read without a line like {example!r}")
+    n_samples = int(values["samples"]) if "samples" in values else None
+    return Rec(values["adfreq"], int(values["chans"]), n_samples)
+
+
+def read_rec(cbin: Path, name: str) -> Rec:
+    """Read the ``.rec`` that lies beside a ``.cbin``."""
+    for suffix in (".rec", ".REC", ".Rec", cbin.suffix + ".rec"):
+        if (path := cbin.with_name(cbin.stem + suffix)).is_file():
+            data = read_bytes(path, what=".rec file", max_bytes=MAX_REC_BYTES)
+            # The settings are ASCII, so dropping other bytes reads every code page and UTF-16.
+            text = data.replace(b"\0", b"").decode("ascii", "ignore")
+            return parse_rec(text, str(Path(name).with_name(path.name)))
+    raise InputError(
+        f"{name}: {cbin.stem}.rec is missing, and only it holds the rate and channel count; "
+        "put it beside the .cbin"
+    )
