@@ -1,4 +1,4 @@
-// The Python face that every AudioProcessor shares; birdcore.rig.stream.Processor describes it.
+// The Python face that every AudioProcessor shares; its stub is in _core/stream.pyi.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "../cpp/src/rig/audio_processor.hpp"
+#include "rig/audio_processor.hpp"
 
 namespace birdcore {
 

@@ -1,11 +1,11 @@
-#include "audio_processor.hpp"
+#include "rig/audio_processor.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
 #include <string>
 
-#include "platform.hpp"
+#include "rig/platform.hpp"
 
 namespace birdcore {
 namespace {

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <limits>
 
-#include "spsc_queue.hpp"
-#include "stream_clock.hpp"
+#include "rig/spsc_queue.hpp"
+#include "rig/stream_clock.hpp"
 
 namespace birdcore {
 

@@ -1,4 +1,4 @@
-#include "platform.hpp"
+#include "rig/platform.hpp"
 
 #include <chrono>
 

@@ -1,4 +1,4 @@
-#include "stream_clock.hpp"
+#include "rig/stream_clock.hpp"
 
 #include <algorithm>
 #include <cmath>

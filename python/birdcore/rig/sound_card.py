@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from birdcore._core import rig as core
+from birdcore._core import stream as core
 from birdcore.errors import InputError, UsageError
 
 COMMON_RATES_HZ = (16000, 22050, 32000, 44100, 48000, 88200, 96000, 192000)

@@ -7,12 +7,14 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from birdcore._core import rig as core
 from birdcore.errors import BirdcoreError, InputError, warn
 from birdcore.rig import sound_card
 from birdcore.rig.sound_card import Route, SoundCard
+
+if TYPE_CHECKING:
+    from birdcore._core.stream import AudioProcessor
 
 STALL_S = 2.0
 """A device that delivers nothing for this long has stalled."""
@@ -23,24 +25,6 @@ CLOSE_TIMEOUT_S = 3.0
 _abandoned: list[object] = []
 
 
-class Processor(Protocol):
-    """A C++ AudioProcessor, as `bind_audio_processor` shows it."""
-
-    @property
-    def address(self) -> int:
-        """What PortAudio passes to the callback."""
-
-    @property
-    def n_samples(self) -> int:
-        """Frames processed so far."""
-
-    def status(self) -> core.StreamStatus:
-        """Counts and load."""
-
-    def interrupt(self, gap_samples: int = 0) -> None:
-        """Forget the audio so far and drop pending output."""
-
-
 class AudioStream:
     """Runs a processor on a sound card, from construction until `close`.
 
@@ -49,7 +33,7 @@ class AudioStream:
 
     def __init__(
         self,
-        processor: Processor,
+        processor: AudioProcessor,
         route: Route,
         *,
         block_samples: int = 0,
