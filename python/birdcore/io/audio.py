@@ -1,7 +1,7 @@
 """Reading, resampling and writing audio. Samples are float32 with full scale at 1."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, Self, TypeAlias
@@ -65,9 +65,13 @@ class AudioSource:
         self.n_samples = decoder.n_samples
         self.note = decoder.note
         self.channel = channel
+        self.on_read: Callable[[int], None] | None = None
+        """Told the sample that each read reaches, for progress."""
         if channel >= self.n_channels:
             decoder.close()
-            has = f"channels 0 to {self.n_channels - 1}" if self.n_channels > 1 else "only channel 0"
+            has = (
+                f"channels 0 to {self.n_channels - 1}" if self.n_channels > 1 else "only channel 0"
+            )
             raise InputError(f"{self.name}: there is no channel {channel}; it has {has}")
 
     @property
@@ -81,6 +85,8 @@ class AudioSource:
         stop = self.n_samples if stop is None else min(stop, self.n_samples)
         if stop <= start:
             return np.zeros((0, self.n_channels), np.float32)
+        if self.on_read:
+            self.on_read(stop)
         return self._decoder.decode(start, stop)
 
     def frame_blocks(self, block_samples: int = BLOCK_SAMPLES) -> Iterator[Audio]:

@@ -70,10 +70,9 @@ class FileDecoder:
 
     def _read(self, n_samples: int) -> NDArray[np.float32]:
         if self._stream.subtype != "PCM_16":
-            return self._stream.read(n_samples, "float32", always_2d=True)  # type: ignore[no-any-return]
+            return np.asarray(self._stream.read(n_samples, "float32", always_2d=True), np.float32)
         # numpy converts with SIMD, and libsndfile one sample at a time.
-        frames: NDArray[np.float32]
-        frames = self._stream.read(n_samples, "int16", always_2d=True).astype(np.float32)
+        frames = np.asarray(self._stream.read(n_samples, "int16", always_2d=True), np.float32)
         frames *= np.float32(1 / 32768)
         return frames
 

@@ -1,5 +1,7 @@
 """Finding the labels of a recording: beside it, or in one table for many recordings."""
 
+import itertools
+import operator
 import os
 import re
 import unicodedata
@@ -140,7 +142,7 @@ class LabelFinder:
         if recording.path.resolve() in existing:
             return float("inf")
         theirs, ours = _parts(file), _parts(recording.path)
-        n_shared = len(os.path.commonprefix([theirs, ours]))
+        n_shared = sum(itertools.takewhile(bool, map(operator.eq, theirs, ours)))
         if n_shared == len(theirs):
             return n_shared + 0.5
         # An absolute path from another computer still counts, by as much of it as agrees.

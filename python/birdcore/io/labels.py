@@ -64,7 +64,7 @@ class Labels:
 
     def onsets_of(self, label: str) -> NDArray[np.float64]:
         """Return the onsets of the segments with this label."""
-        return self.onset_s[np.array([name == label for name in self.label], dtype=bool)]
+        return np.compress([name == label for name in self.label], self.onset_s)
 
     def counts(self) -> dict[str, int]:
         """Return how often each label occurs, in alphabetical order."""

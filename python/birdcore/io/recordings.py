@@ -25,10 +25,10 @@ from birdcore.io.audio import (
 from birdcore.io.labels import Labels
 from birdcore.io.text import PathLike
 
-AUDIO_SUFFIXES = frozenset(
-    ".wav .wave .rf64 .w64 .bwf .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .au .caf .sph .nist "
-    ".cbin".split()
-)
+AUDIO_SUFFIXES = (
+    ".wav", ".wave", ".rf64", ".w64", ".bwf", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif",
+    ".aiff", ".aifc", ".au", ".caf", ".sph", ".nist", ".cbin",
+)  # fmt: skip
 _MAX_ARRAY_CHANNELS = 1024
 _SYSTEM_FOLDERS = ("__MACOSX", "$RECYCLE.BIN", "System Volume Information", "@eaDir", "lost+found")
 
@@ -136,7 +136,9 @@ def _files(path: str) -> list[str]:
     if os.path.isdir(path):
         return list(_walk(path, set()))
     if not os.path.exists(path) and (matches := sorted(glob.glob(path))):
-        return [file for match in matches for file in _files(match)]  # Windows shells leave * to us.
+        return [
+            file for match in matches for file in _files(match)
+        ]  # Windows shells leave * to us.
     return [path]
 
 

@@ -232,13 +232,15 @@ def _choose(path: PathLike, headings: list[str], column: str, positions: list[in
     return min(zip(units, positions, strict=True), key=lambda u: SECONDS_PER_UNIT.get(u[0]) != 1)[1]
 
 
-def find_sheet(text: str, path: PathLike, columns: Columns, required: Sequence[str]) -> Sheet | None:
+def find_sheet(
+    text: str, path: PathLike, columns: Columns, required: Sequence[str]
+) -> Sheet | None:
     """Parse the table whose header names the required columns, or return None if no line does."""
     head = text[:_HEADER_SEARCH_CHARS].split("\n")
     for index, line in enumerate(head):
         if not any(character.isalpha() for character in line):
             continue
-        candidates = []
+        candidates: list[tuple[int, int, str, list[str], dict[str, list[int]]]] = []
         for separator in SEPARATORS:
             if separator == " " and (candidates or line.startswith("#")):
                 continue  # Words of a title or a comment are not headings.

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,9 +14,6 @@ from numpy.typing import ArrayLike, NDArray
 from birdcore.errors import UsageError
 from birdcore.io.output import atomic_path, encode
 from birdcore.io.text import PathLike
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _ROWS_PER_WRITE = 16384
 
@@ -107,7 +104,7 @@ def write_table(
     formats: Mapping[str, str] | None = None,
     preamble: Sequence[str] = (),
 ) -> None:
-    """Write columns as CSV. ``formats`` holds specs such as ``".6f"``; ``preamble``, title lines."""
+    """Write columns as CSV. ``formats`` holds specs such as ``".6f"``; ``preamble`` goes first."""
 
     def blocks() -> Iterator[bytes]:
         yield encode("".join(f"{line}\n" for line in preamble) + csv_line(columns))
@@ -160,9 +157,9 @@ class Table:
         for row in zip(*(values.tolist() for values in self._columns.values()), strict=True):
             yield dict(zip(self._columns, row, strict=True))
 
-    def to_pandas(self) -> pd.DataFrame:
+    def to_pandas(self) -> Any:
         """Return the table as a data frame. Needs pandas."""
-        import pandas as pd
+        import pandas as pd  # type: ignore[import-untyped,unused-ignore]
 
         return pd.DataFrame(self._columns)
 

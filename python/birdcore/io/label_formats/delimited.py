@@ -43,10 +43,11 @@ _COLUMNS = {
     "selection": ("selec",),
     "view": (),
 }  # fmt: skip
-_NOT_LABELS = frozenset(
-    "index id row n no number unnamed0 score reported sample onsetsample offsetsample sequence "
-    "annotpath beginfile endfile endpath begindate".split()
-)
+_NOT_LABELS = (
+    "index", "id", "row", "n", "no", "number", "unnamed0", "score", "reported", "sample",
+    "onsetsample", "offsetsample", "sequence", "annotpath", "beginfile", "endfile", "endpath",
+    "begindate",
+)  # fmt: skip
 _MEASUREMENTS = ("freq", "power", "time", "entropy", "energy", "amplitude")
 
 
@@ -111,7 +112,7 @@ def _find_label_column(sheet: Sheet, tier: str | None) -> None:
         and name
         and name not in _NOT_LABELS
         and not any(word in name for word in _MEASUREMENTS)
-        and not split_heading(sheet.headings[position])[1] in ("s", "ms", "hz", "khz", "db")
+        and split_heading(sheet.headings[position])[1] not in ("s", "ms", "hz", "khz", "db")
         and any(sheet.cells[position])
     ]
     spare = [p for p in spare if not all(map(is_number, filter(None, sheet.cells[p])))] or spare

@@ -24,7 +24,7 @@ def read_notmat(path: PathLike) -> list[Segment]:
         variables = _load_hdf5(data, path) if b"MATLAB 7.3" in data[:20] else _load(data, path)
         if missing := [name for name in _VARIABLES if name not in variables]:
             raise InputError(
-                f"{path}: has no {' or '.join(missing)}; a .not.mat holds onsets, offsets and labels"
+                f"{path}: has no {' or '.join(missing)}; a .not.mat has onsets, offsets and labels"
             )
         onsets_s, offsets_s = (
             (np.asarray(variables[name], dtype=np.float64).ravel() / 1000).tolist()

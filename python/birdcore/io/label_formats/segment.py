@@ -22,7 +22,9 @@ class Segment(NamedTuple):
 
 def checked(segment: Segment, place: str) -> Segment:
     """Return the segment if its times are possible. ``place`` names its file and line."""
-    if not (-_ROUNDING_S <= segment.onset_s <= segment.offset_s and math.isfinite(segment.offset_s)):
+    if not (
+        -_ROUNDING_S <= segment.onset_s <= segment.offset_s and math.isfinite(segment.offset_s)
+    ):
         raise InputError(
             f"{place}: a label runs from {segment.onset_s:g} s to {segment.offset_s:g} s; times "
             "count from the start of the recording, and no offset can come before its onset"

@@ -1,0 +1,1 @@
+"""Running one job over any number of recordings, on this machine or a cluster."""

@@ -1,0 +1,36 @@
+"""Connecting to a Dask scheduler."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+
+from birdcore.batch.workers import ExecutorLike
+from birdcore.errors import InputError, UsageError
+
+_CONNECT_TIMEOUT_S = 10
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[ExecutorLike]:
+    """Yield a client of the scheduler at an address such as ``tcp://host:8786``."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise UsageError(
+            "--scheduler needs Dask; install it with: pip install 'birdcore[cluster]'"
+        ) from error
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+    except ValueError as error:
+        raise UsageError(
+            f"--scheduler {address}: {error}; write the address as tcp://HOST:PORT"
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answered in {_CONNECT_TIMEOUT_S} s; "
+            "give the address that it printed when it started"
+        ) from error
+    with client:
+        if not client.nthreads():  # type: ignore[no-untyped-call]
+            print(f"waiting for workers to join {address}", file=sys.stderr)
+        yield client
