@@ -22,6 +22,14 @@ BIRDCORE_INLINE Vec load(const float* from) {
 }
 BIRDCORE_INLINE void store(float* to, Vec v) { std::memcpy(to, &v, sizeof v); }
 
+/// Keeps a loaded value in a register. Compilers otherwise load it again for each use.
+BIRDCORE_INLINE Vec in_register(Vec v) {
+#if defined(BIRDCORE_SIMD_AVX512) || defined(BIRDCORE_SIMD_AVX2)
+    asm("" : "+v"(v));
+#endif
+    return v;
+}
+
 /// Both return `a` in lanes where either is NaN.
 BIRDCORE_INLINE Vec min(Vec a, Vec b) { return b < a ? b : a; }
 BIRDCORE_INLINE Vec max(Vec a, Vec b) { return b > a ? b : a; }

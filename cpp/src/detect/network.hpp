@@ -1,0 +1,45 @@
+#pragma once
+
+#include <array>
+#include <birdcore/detect/config.hpp>
+#include <span>
+#include <vector>
+
+#include "detect/folding.hpp"
+#include "detect/network_kernels.hpp"
+#include "detect/spectrogram.hpp"
+
+namespace birdcore {
+
+/// The forward pass over the newest frames of a spectrogram. It keeps nothing between frames.
+class Network {
+public:
+    /// `config` has been validated.
+    explicit Network(const DetectorConfig& config);
+
+    /// Scores the newest n_frames frames, at most Spectrogram::kMaxBatch.
+    void forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept;
+
+    /// The scores of frame i of the last forward pass, oldest first. NaN where there was nothing
+    /// to judge: digital silence, non-finite audio, or a constant input that has no z-score.
+    std::span<const float> scores(std::size_t i) const noexcept {
+        return {scores_.data() + i * output_gains_.size(), output_gains_.size()};
+    }
+
+private:
+    /// The factor that completes a frame's normalisation, or 0 if the frame cannot be judged.
+    float input_scale(const Moments& moments) const noexcept;
+    void apply_steps(const float* context, float* normalised) const noexcept;
+
+    const NetworkKernels* kernels_;
+    std::size_t n_inputs_;
+    std::size_t n_leading_zeros_;  // pad the first layer in front, where the ring is finite
+    FoldedInput::Remainder remainder_;
+    std::vector<NetworkStep> steps_;
+    AlignedVector<float> normalised_;  // [frame][padded input], only for steps_
+    std::vector<PackedLayer> layers_;
+    std::vector<float> output_gains_, output_offsets_, scores_;
+    std::array<float, Spectrogram::kMaxBatch> scales_{}, ones_{};
+};
+
+}  // namespace birdcore
