@@ -1,0 +1,87 @@
+"""The conversation with a board over an open port: which sketch it runs, and setting its pins."""
+
+import threading
+from collections.abc import Iterator, Mapping
+
+import serial
+
+from birdcore.errors import InputError
+
+PROTOCOL_VERSION = 1
+TICK_S = 0.05  # the port's read time-out; waits are counted in these
+
+_PROBE_TICKS = 40  # a bootloader that keeps hearing bytes may never start the sketch
+_N_PROBES = 7  # the slowest boards need 12 s
+_GARDNER_REPLIES = ("0", "1", "2", "3", "4")
+_MAX_LINE = 64
+
+
+class BoardLink:
+    """Raises InputError for a board that cannot be used, and OSError when the port fails."""
+
+    def __init__(self, line: serial.Serial, closing: threading.Event) -> None:
+        self._line = line
+        self._closing = closing
+        self._unfinished = b""
+        self.is_gardner = False
+
+    def identify(self) -> None:
+        """Waits for the board to boot. Our sketch answers both questions, theirs only the second."""
+        n_gardner_replies = 0
+        heard = ""
+        for _ in range(_N_PROBES):
+            self._line.write(b"?99")
+            for reply in self.replies(_PROBE_TICKS):
+                if reply.startswith("birdcore "):
+                    self._check_version(reply)
+                    return
+                if reply not in _GARDNER_REPLIES:
+                    heard = f" (it said {reply!r})"
+                    continue
+                # Ours too may give only this reply, if it finished booting in mid-question.
+                n_gardner_replies += 1
+                if n_gardner_replies == 2:
+                    self.is_gardner = True
+                    return
+                self._line.write(b"?99")
+        raise InputError(
+            f"{self._line.port} does not answer as a trigger box{heard}; "
+            "flash firmware/trigger_box onto the board"
+        )
+
+    def set_up(self, widths_s: Mapping[int, float]) -> None:
+        """Makes the pins outputs, and low."""
+        for pin, width_s in widths_s.items():
+            letter = chr(ord("a") + pin)
+            width = "" if self.is_gardner else f"W{letter}{round(width_s * 1e6)}\n"
+            self._line.write(f"2{letter}00{letter}1{width}".encode())
+        if not self.is_gardner:
+            self._line.write(b"?")
+            if f"birdcore {PROTOCOL_VERSION} 1" not in self.replies(_N_PROBES * _PROBE_TICKS):
+                raise InputError(f"{self._line.port} did not accept its pulse widths")
+
+    def replies(self, n_ticks: int) -> Iterator[str]:
+        """The lines that arrive in about this long.
+
+        Reads are counted rather than seconds, so a computer that was suspended does not blame the
+        board for the silence.
+        """
+        for _ in range(n_ticks):
+            if self._closing.is_set():
+                return
+            self._unfinished += self._line.read_until(b"\n", _MAX_LINE)
+            if self._unfinished.endswith(b"\n") or len(self._unfinished) >= _MAX_LINE:
+                reply, self._unfinished = self._unfinished, b""
+                yield reply.decode("ascii", "replace").strip()
+
+    @staticmethod
+    def says_it_was_reset(reply: str) -> bool:
+        return reply == f"birdcore {PROTOCOL_VERSION} 0"
+
+    def _check_version(self, reply: str) -> None:
+        version = reply.split()[1]
+        if version != str(PROTOCOL_VERSION):
+            raise InputError(
+                f"{self._line.port} speaks protocol {version!r} and this birdcore speaks "
+                f"{PROTOCOL_VERSION}; upgrade birdcore, or flash its firmware/trigger_box"
+            )
