@@ -25,7 +25,8 @@ public:
         }
         const auto array = py::reinterpret_borrow<py::array>(object);
         if (array.ndim() != 1) {
-            throw py::type_error("audio must be one-dimensional; pick a channel, as in audio[:, 0]");
+            throw py::type_error(
+                "audio must be one-dimensional; pick a channel, as in audio[:, 0]");
         }
         data_ = static_cast<const char*>(array.data());
         size_ = array.shape(0);
@@ -86,7 +87,8 @@ public:
             samples.push_back(frame.sample);
             scores.insert(scores.end(), frame.scores.begin(), frame.scores.end());
         });
-        const std::vector<py::ssize_t> shape{std::ssize(samples), std::ssize(detector_.config().targets)};
+        const std::vector<py::ssize_t> shape{std::ssize(samples),
+                                             std::ssize(detector_.config().targets)};
         return py::make_tuple(to_array(std::move(samples)), to_array(std::move(scores), shape));
     }
 
@@ -137,8 +139,8 @@ py::array_t<float> whole_spectrogram(const py::handle& audio, const py::handle& 
 
 BIRDCORE_BINDINGS(detect, m) {
     py::class_<PythonDetector>(m, "Detector")
-        .def(py::init<const py::handle&, double, py::object>(), py::arg("model"), py::arg("rate_hz"),
-             py::arg("event_type"))
+        .def(py::init<const py::handle&, double, py::object>(), py::arg("model"),
+             py::arg("rate_hz"), py::arg("event_type"))
         .def("process", &PythonDetector::process, py::arg("block"),
              "Take the next samples, any number of them, and return the events that fall due.")
         .def("scores", &PythonDetector::scores, py::arg("block"),

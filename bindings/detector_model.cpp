@@ -19,7 +19,8 @@ T get(const py::handle& object, const char* name) {
     try {
         return object.attr(name).cast<T>();
     } catch (const py::cast_error&) {
-        throw std::invalid_argument(message(name, " cannot be ", std::string(py::repr(object.attr(name)))));
+        throw std::invalid_argument(
+            message(name, " cannot be ", std::string(py::repr(object.attr(name)))));
     }
 }
 
@@ -50,7 +51,8 @@ py::object to_text(const std::string& bytes) {
 py::list step_fields(std::vector<NetworkStep>& steps) {
     py::list fields;
     for (NetworkStep& step : steps) {
-        fields.append(py::make_tuple(kStepFunctions.of(step.function), to_array(std::move(step.offsets)),
+        fields.append(py::make_tuple(kStepFunctions.of(step.function),
+                                     to_array(std::move(step.offsets)),
                                      to_array(std::move(step.gains)), step.y_offset));
     }
     return fields;
@@ -62,8 +64,9 @@ py::dict model_fields(DetectorConfig config) {
     py::list layers, targets;
     for (NetworkLayer& layer : config.layers) {
         const py::ssize_t n_units = std::ssize(layer.biases), n_weights = std::ssize(layer.weights);
-        layers.append(py::make_tuple(to_array(std::move(layer.weights), {n_units, n_weights / n_units}),
-                                     to_array(std::move(layer.biases)), kActivations.of(layer.activation)));
+        layers.append(
+            py::make_tuple(to_array(std::move(layer.weights), {n_units, n_weights / n_units}),
+                           to_array(std::move(layer.biases)), kActivations.of(layer.activation)));
     }
     for (const DetectorTarget& target : config.targets) {
         targets.append(py::make_tuple(to_text(target.name), target.threshold, target.debounce_s));
@@ -82,18 +85,18 @@ py::dict model_fields(DetectorConfig config) {
 
 py::tuple parse(const py::bytes& text) {
     std::vector<std::string> warnings;
-    DetectorConfig config =
-        parse_detector(std::string_view(text), [&](const std::string& w) { warnings.push_back(w); });
+    DetectorConfig config = parse_detector(std::string_view(text),
+                                           [&](const std::string& w) { warnings.push_back(w); });
     return py::make_tuple(model_fields(std::move(config)), warnings);
 }
 
 }  // namespace
 
 SpectrogramConfig spectrogram_from_settings(const py::handle& settings) {
-    return {get<double>(settings, "rate_hz"),        get<int>(settings, "fft_size"),
-            get<int>(settings, "window_samples"),    get<int>(settings, "hop_samples"),
-            get(settings, "window", kWindows),       get<double>(settings, "low_hz"),
-            get<double>(settings, "high_hz"),        get(settings, "scaling", kScalings),
+    return {get<double>(settings, "rate_hz"),       get<int>(settings, "fft_size"),
+            get<int>(settings, "window_samples"),   get<int>(settings, "hop_samples"),
+            get(settings, "window", kWindows),      get<double>(settings, "low_hz"),
+            get<double>(settings, "high_hz"),       get(settings, "scaling", kScalings),
             get<float>(settings, "magnitude_floor")};
 }
 

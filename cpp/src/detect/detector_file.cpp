@@ -33,7 +33,8 @@ std::string from_utf16(std::string_view bytes) {
         const unsigned n_more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
         constexpr std::array kLeads{0x00U, 0xC0U, 0xE0U, 0xF0U};
         text += static_cast<char>(kLeads[n_more] | code >> 6 * n_more);
-        for (unsigned k = n_more; k-- > 0;) text += static_cast<char>(0x80U | (code >> 6 * k & 0x3FU));
+        for (unsigned k = n_more; k-- > 0;)
+            text += static_cast<char>(0x80U | (code >> 6 * k & 0x3FU));
     }
     return text;
 }
@@ -50,17 +51,19 @@ SpectrogramConfig read_spectrogram(const KeyValues& file) {
     SpectrogramConfig config;
     config.rate_hz = file.real("samplingRate");
     config.fft_size = file.integer("fourierLength", 1, limits::kFftSize);
-    config.window_samples =
-        file.has("windowLength") ? file.integer("windowLength", 1, config.fft_size) : config.fft_size;
-    const int overlap = file.integer(either(file, "windowOverlap", "fourierOverlap"),
-                                     config.window_samples - limits::kHopSamples,
-                                     config.window_samples - 1);
+    config.window_samples = file.has("windowLength")
+                                ? file.integer("windowLength", 1, config.fft_size)
+                                : config.fft_size;
+    const int overlap =
+        file.integer(either(file, "windowOverlap", "fourierOverlap"),
+                     config.window_samples - limits::kHopSamples, config.window_samples - 1);
     config.hop_samples = config.window_samples - overlap;
     config.window = SpectrogramConfig::Window::periodic;
     const std::vector<double> band_hz = file.reals("freqRange", 2);
     config.low_hz = band_hz[0];
     config.high_hz = band_hz[1];
-    if (!is_from_2015(file) || file.has("scaling")) config.scaling = file.choice("scaling", kScalings);
+    if (!is_from_2015(file) || file.has("scaling"))
+        config.scaling = file.choice("scaling", kScalings);
     return validated(config);
 }
 
@@ -171,8 +174,10 @@ std::string read_bytes(const std::filesystem::path& path) {
 DetectorConfig parse_detector(std::string_view text, Callback<const std::string&> on_warning) {
     require_size(text.size());
     std::string narrowed;
-    if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF")) text = narrowed = from_utf16(text);
-    require(!text.starts_with("MATLAB"), "it is a MATLAB file; turn it into text with birdcore convert");
+    if (text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF"))
+        text = narrowed = from_utf16(text);
+    require(!text.starts_with("MATLAB"),
+            "it is a MATLAB file; turn it into text with birdcore convert");
     const KeyValues file(text);
     const bool is_ours = file.has("formatVersion");
     require(is_ours || file.has("samplingRate") || file.has("layers"),

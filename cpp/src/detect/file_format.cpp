@@ -30,7 +30,8 @@ void write_own_keys(Writer& out, const DetectorConfig& config) {
     }
     for (std::size_t k = 0; k < config.targets.size(); ++k) {
         out.add(message("target", k, ".name"), escape(config.targets[k].name));
-        out.add(message("target", k, ".debounceSeconds"), number_text(config.targets[k].debounce_s));
+        out.add(message("target", k, ".debounceSeconds"),
+                number_text(config.targets[k].debounce_s));
     }
     out.add("triggerTiming", kTimings.of(config.timing));
     out.add("leadSeconds", number_text(config.lead_s));
@@ -90,7 +91,8 @@ std::string checksum(const KeyValues& entries) {
     };
     for (const auto& [key, entry] : entries.entries()) {
         if (!is_checked(key)) continue;
-        for (const auto part : std::array<std::string_view, 4>{key, "=", entry.value, "\n"}) add(part);
+        for (const auto part : std::array<std::string_view, 4>{key, "=", entry.value, "\n"})
+            add(part);
     }
     std::array<char, 9> digits{};
     std::snprintf(digits.data(), digits.size(), "%08x", static_cast<unsigned>(hash));
@@ -103,8 +105,9 @@ std::string format_detector(const DetectorConfig& config, bool lab_keys_only) {
     if (!lab_keys_only) write_own_keys(out, config);
     write_lab_keys(out, config);
     if (!lab_keys_only) out.add("checksum", checksum(KeyValues(out.text)));
-    require(out.text.size() <= detector_limits::kFileBytes, "the detector's text would pass the limit of ",
-            detector_limits::kFileBytes >> 20U, " MB; use a smaller network");
+    require(out.text.size() <= detector_limits::kFileBytes,
+            "the detector's text would pass the limit of ", detector_limits::kFileBytes >> 20U,
+            " MB; use a smaller network");
     return out.text;
 }
 

@@ -43,9 +43,9 @@ Remainder remainder_of(const std::vector<NetworkStep>& steps) {
 FoldedInput fold_input(const DetectorConfig& config) {
     const NetworkLayer& layer = config.layers.front();
     Eigen::ArrayXd biases = to_row(layer.biases).transpose();
-    Weights weights = Eigen::Map<const Weights>(
-        to_row(layer.weights).data(), biases.size(),
-        static_cast<Eigen::Index>(layer.weights.size()) / biases.size());
+    Weights weights =
+        Eigen::Map<const Weights>(to_row(layer.weights).data(), biases.size(),
+                                  static_cast<Eigen::Index>(layer.weights.size()) / biases.size());
 
     // W ((v - offsets) gains + y) + b  =  (W gains) v + b + W (y - offsets gains)
     std::vector<NetworkStep> steps = config.input_steps;

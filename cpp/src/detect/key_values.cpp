@@ -89,7 +89,8 @@ int KeyValues::integer(std::string_view key, int least, int most) const {
 std::vector<double> KeyValues::reals(std::string_view key, std::size_t count) const {
     std::string_view rest = text(key);
     const std::size_t n_listed = std::count(rest.begin(), rest.end(), ',') + 1;
-    require(n_listed == count, place(key), " has ", n_listed, " numbers where ", count, " are needed",
+    require(n_listed == count, place(key), " has ", n_listed, " numbers where ", count,
+            " are needed",
             n_listed < count ? "; the file may be truncated" : "; decimals take a point");
     std::vector<double> values(count);
     for (double& value : values) {

@@ -81,7 +81,8 @@ Network::Network(const DetectorConfig& config)
     for (const NetworkStep& step : config.output_steps) {
         for (std::size_t k = 0; k < output_gains_.size(); ++k) {
             output_gains_[k] /= step.gains[k];
-            output_offsets_[k] = (output_offsets_[k] - step.y_offset) / step.gains[k] + step.offsets[k];
+            output_offsets_[k] =
+                (output_offsets_[k] - step.y_offset) / step.gains[k] + step.offsets[k];
         }
     }
     ones_.fill(1);

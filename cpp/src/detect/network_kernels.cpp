@@ -67,7 +67,8 @@ void multiply(PackedLayer& layer, const float* inputs, std::size_t stride, std::
         float* products = layer.products.data() + unit;
         std::size_t f = 0;
         for (; f + kTileFrames <= n_frames; f += kTileFrames) {
-            tile<kTileFrames, 1>(weights, n, inputs + f * stride, stride, products + f * width, width);
+            tile<kTileFrames, 1>(weights, n, inputs + f * stride, stride, products + f * width,
+                                 width);
         }
         for (; f < n_frames; ++f) {
             tile<1, kParts>(weights, n, inputs + f * stride, stride, products + f * width, width);

@@ -31,7 +31,8 @@ public:
             const std::size_t n = std::min(block.size(), max_piece());
             const std::size_t n_new = push(block.first(n));
             block = block.subspan(n);
-            if (n_new > 0 && n_contexts() > 0) on_frames(std::min<std::size_t>(n_new, n_contexts()));
+            if (n_new > 0 && n_contexts() > 0)
+                on_frames(std::min<std::size_t>(n_new, n_contexts()));
         }
     }
     void reset() noexcept;
@@ -48,7 +49,8 @@ public:
 
     /// How many frames so far had a full context behind them.
     std::int64_t n_contexts() const noexcept {
-        return std::max<std::int64_t>(0, n_frames_ + 1 - static_cast<std::int64_t>(n_context_frames_));
+        return std::max<std::int64_t>(0,
+                                      n_frames_ + 1 - static_cast<std::int64_t>(n_context_frames_));
     }
     std::int64_t n_samples() const noexcept { return n_samples_; }
     std::size_t n_bins() const noexcept { return bins_.count; }

@@ -35,7 +35,8 @@ Moments scale(const float* re, const float* im, std::size_t n_bins, Scaling scal
             if (i == 0) origin = value[0];
             const Mask used = lanes_before(i, n_bins);
             store(row + i, value);
-            add_deviation(used ? value - origin : Vec{}, deviations.parts[part], squares.parts[part]);
+            add_deviation(used ? value - origin : Vec{}, deviations.parts[part],
+                          squares.parts[part]);
             magnitudes.parts[part] += used ? magnitude : Vec{};
         }
     }

@@ -17,7 +17,8 @@ double logit(double probability) {
 Trigger::Trigger(const DetectorConfig& config)
     : interpolates_(config.timing == DetectorConfig::Timing::interpolated),
       scores_are_probabilities_(config.output_steps.empty() &&
-                                config.layers.back().activation == NetworkLayer::Activation::logistic),
+                                config.layers.back().activation ==
+                                    NetworkLayer::Activation::logistic),
       hop_samples_(config.spectrogram.hop_samples) {
     for (const DetectorTarget& target : config.targets) {
         const double debounce_samples = target.debounce_s * config.spectrogram.rate_hz;
@@ -32,12 +33,15 @@ void Trigger::add_frame(std::int64_t sample, std::span<const float> scores,
     advance_to(sample, on_event);
     for (std::size_t k = 0; k < targets_.size(); ++k) {
         Target& target = targets_[k];
-        // After NaN, or at the start, the time of a crossing is unknown. Better none than a wrong one.
+        // After NaN, or at the start, the time of a crossing is unknown. Better none than a wrong
+        // one.
         const bool crossed = !interpolates_ || target.previous_score < target.threshold;
         if (scores[k] >= target.threshold && crossed && sample > target.quiet_until) {
             target.quiet_until = sample + target.debounce_samples;
-            const Event event{static_cast<int>(k), sample + delay_samples(target, scores[k]), scores[k]};
-            pending_.insert(std::ranges::upper_bound(pending_, event.sample, {}, &Event::sample), event);
+            const Event event{static_cast<int>(k), sample + delay_samples(target, scores[k]),
+                              scores[k]};
+            pending_.insert(std::ranges::upper_bound(pending_, event.sample, {}, &Event::sample),
+                            event);
         }
         target.previous_score = scores[k];
     }

@@ -29,8 +29,10 @@ void validate_steps(const std::string& name, const std::vector<NetworkStep>& ste
     require_count(name + " steps", steps.size(), 0, limits::kSteps);
     for (std::size_t i = 0; i < steps.size(); ++i) {
         const std::size_t n_needed = is_map(steps[i]) ? n : 0;
-        require_numbers(message(name, " step ", i, ": the list of offsets"), steps[i].offsets, n_needed);
-        require_numbers(message(name, " step ", i, ": the list of gains"), steps[i].gains, n_needed);
+        require_numbers(message(name, " step ", i, ": the list of offsets"), steps[i].offsets,
+                        n_needed);
+        require_numbers(message(name, " step ", i, ": the list of gains"), steps[i].gains,
+                        n_needed);
         require_numbers(message(name, " step ", i), {steps[i].y_offset}, 1);
     }
 }

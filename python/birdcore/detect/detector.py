@@ -1,10 +1,10 @@
 """The streaming detector, as scripts use it."""
 
-import os
 from typing import NamedTuple, TypeAlias
 
 from birdcore._core import detect as _detect
 from birdcore.detect.model import DetectorModel
+from birdcore.io.text import PathLike
 
 
 class Event(NamedTuple):
@@ -25,11 +25,11 @@ class Detector(_detect.Detector):
         self.model = model
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, rate_hz: float | None = None) -> "Detector":
+    def load(cls, path: PathLike, *, rate_hz: float | None = None) -> "Detector":
         """Open a detector file: birdcore's, or the Gardner lab's."""
         return cls(DetectorModel.load(path), rate_hz)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         self.model.save(path)
 
     @property
@@ -44,7 +44,7 @@ class Detector(_detect.Detector):
         return f"<Detector of {', '.join(self.targets)} at {self.rate_hz:g} Hz>"
 
 
-DetectorLike: TypeAlias = Detector | DetectorModel | str | os.PathLike[str]
+DetectorLike: TypeAlias = Detector | DetectorModel | PathLike
 
 
 def as_model(detector: DetectorLike) -> DetectorModel:

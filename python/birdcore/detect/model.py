@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +12,7 @@ from birdcore._core import detect as _detect
 from birdcore._core import detector_model as _file
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.output import write_text
-from birdcore.io.text import check_size
+from birdcore.io.text import PathLike, read_bytes
 
 Floats = NDArray[np.floating[Any]]
 
@@ -99,13 +98,10 @@ class DetectorModel:
         return tuple(target.name for target in self.targets)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "DetectorModel":
+    def load(cls, path: PathLike) -> "DetectorModel":
         """Read birdcore's text or any dialect of the Gardner lab's."""
-        check_size(path, "detector file", _file.MAX_FILE_BYTES)
-        try:
-            return cls.from_text(Path(path).read_bytes(), name=os.fspath(path))
-        except OSError as error:
-            raise InputError(f"{path}: cannot read the detector: {error.strerror}") from None
+        text = read_bytes(path, what="detector file", max_bytes=_file.MAX_FILE_BYTES)
+        return cls.from_text(text, name=os.fspath(path))
 
     @classmethod
     def from_text(cls, text: str | bytes, *, name: str = "detector") -> "DetectorModel":
@@ -126,5 +122,5 @@ class DetectorModel:
         """With `lab_keys_only`, names, window kind, floor, debounce and timing are left out."""
         return _file.format(self, lab_keys_only)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         write_text(path, self.to_text())

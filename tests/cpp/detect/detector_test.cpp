@@ -1,0 +1,153 @@
+#include <birdcore/detect/detector.hpp>
+#include <birdcore/detect/detector_file.hpp>
+#include <limits>
+#include <numbers>
+#include <random>
+
+#include "check.hpp"
+#include "detect/file_format.hpp"
+#include "detect/trigger.hpp"
+#include "signals.hpp"
+
+using namespace birdcore;
+
+namespace {
+
+using Activation = NetworkLayer::Activation;
+
+/// Two targets on 9 frames of 41 log magnitudes, with arbitrary weights.
+DetectorConfig small_detector() {
+    constexpr std::size_t kInputs = 9 * 41;
+    DetectorConfig config;
+    config.spectrogram.scaling = SpectrogramConfig::Scaling::log;
+    config.spectrogram.magnitude_floor = 1e-4F;
+    config.n_frames = 9;
+    config.input_steps = {
+        {NetworkStep::Function::normalizestd},
+        {NetworkStep::Function::mapstd, uniform_noise(kInputs, 1), uniform_noise(kInputs, 2)}};
+    config.layers = {{uniform_noise(6 * kInputs, 3, 0.1F), uniform_noise(6, 4), Activation::tanh},
+                     {uniform_noise(2 * 6, 5), {0, 0}, Activation::logistic}};
+    config.targets = {{"a", 0.5F, 0.005}, {" b=1, 5% ", 0.5F, 0}};
+    config.timing = DetectorConfig::Timing::interpolated;
+    config.provenance = {{"note", "two\nlines"}};
+    return config;
+}
+
+struct Output {
+    std::vector<Event> events;
+    std::vector<float> scores;
+    bool operator==(const Output&) const = default;
+};
+
+Output run(Detector& detector, std::span<const float> audio, std::size_t block) {
+    Output output;
+    output.events.reserve(audio.size());
+    output.scores.reserve(audio.size());
+    const auto on_event = [&](const Event& event) { output.events.push_back(event); };
+    const auto on_frame = [&](const FrameScores& frame) {
+        for (const float score : frame.scores)
+            output.scores.push_back(std::isnan(score) ? -1 : score);
+    };
+    CHECK(count_allocations([&] {
+              detector.reset();
+              for (std::size_t i = 0; i < audio.size(); i += block) {
+                  detector.process(audio.subspan(i, std::min(block, audio.size() - i)), on_event,
+                                   on_frame);
+              }
+          }) == 0);
+    return output;
+}
+
+}  // namespace
+
+TEST(detector_never_allocates_and_gives_the_same_bits_for_any_block_and_level) {
+    std::vector<float> audio = uniform_noise(12000, 6);
+    audio[5000] = std::numeric_limits<float>::quiet_NaN();
+    for (const double rate_hz : {44100.0, 48000.0}) {
+        Detector reference(small_detector(), rate_hz);
+        const Output expected = run(reference, audio, audio.size());
+        CHECK(expected.events.size() > 10);
+        for_each_simd_level([&] {
+            Detector detector(small_detector(), rate_hz);
+            for (const std::size_t block : {1, 32, 457, 5000})
+                CHECK(run(detector, audio, block) == expected);
+        });
+    }
+}
+
+TEST(detector_score_of_a_pure_tone_is_analytic) {
+    // A periodic Hamming window passes 0.54 of a tone at the centre of a bin and 0.23 to each side.
+    DetectorConfig config;
+    config.spectrogram = {25600, 256, 256, 64, SpectrogramConfig::Window::periodic, 1900, 2100};
+    config.n_frames = 1;
+    config.layers = {{{1, 10, 100}, {0}, Activation::linear}};
+    config.targets = {{"tone"}};
+    std::vector<float> tone(256);
+    for (int i = 0; i < 256; ++i)
+        tone[i] = static_cast<float>(std::sin(2 * std::numbers::pi * i * 20 / 256));
+    for_each_simd_level([&] {
+        Detector detector(config);
+        CHECK_NEAR(run(detector, tone, 256).scores.at(0), 128 * (0.23 + 5.4 + 23), 0.01);
+    });
+}
+
+TEST(detector_ignores_silence_and_non_finite_audio) {
+    DetectorConfig config = small_detector();
+    config.timing = DetectorConfig::Timing::frame;
+    config.targets[0].threshold = 0;  // any score at all would fire
+    Detector detector(config);
+    for (const float value : {0.0F, 1e-42F, std::numeric_limits<float>::infinity(),
+                              std::numeric_limits<float>::quiet_NaN()}) {
+        CHECK(run(detector, std::vector<float>(3000, value), 64).events.empty());
+    }
+    CHECK(!run(detector, uniform_noise(3000, 7), 64).events.empty());
+}
+
+TEST(trigger_holds_an_event_until_one_hop_after_the_crossing) {
+    DetectorConfig config = small_detector();
+    config.layers.back().activation = Activation::linear;
+    Trigger trigger(config);
+    std::vector<Event> events;
+    const auto keep = [&](const Event& event) { events.push_back(event); };
+    trigger.add_frame(1000, std::array{0.0F, 0.4F}, keep);
+    trigger.add_frame(1066, std::array{1.0F, 1.0F}, keep);  // crossings at 1033 and 1011
+    trigger.advance_to(1076, keep);
+    CHECK(events.empty());
+    trigger.advance_to(1099, keep);
+    CHECK(events == std::vector<Event>{{1, 1077, 1}, {0, 1099, 1}});
+}
+
+TEST(detector_text_reads_back_exactly) {
+    const DetectorConfig written = small_detector();
+    const DetectorConfig read = parse_detector(format_detector(written));
+    CHECK(read.layers[0].weights == written.layers[0].weights);
+    CHECK(read.targets[1].name == written.targets[1].name);
+    CHECK(read.provenance == written.provenance);
+    CHECK(format_detector(read) == format_detector(written));
+}
+
+TEST(damaged_detector_text_is_refused_or_runs_safely) {
+    DetectorConfig config = small_detector();
+    config.spectrogram.high_hz = 1200;  // one bin, so that most of the text is structure
+    config.input_steps.pop_back();
+    config.layers[0].weights.resize(6 * 9);
+    std::mt19937 random(8);
+    for (const bool lab_keys_only : {false, true}) {
+        const std::string whole = format_detector(config, lab_keys_only);
+        int n_refused = 0;
+        for (int trial = 0; trial < 300; ++trial) {
+            std::string text = whole;
+            constexpr std::string_view kBytes = "0123456789-.e,=\n%\xFF";
+            text[random() % text.size()] = kBytes[random() % kBytes.size()];
+            try {
+                const DetectorConfig read = parse_detector(text);
+                CHECK(lab_keys_only || read.layers[0].weights == config.layers[0].weights);
+                Detector detector(read);
+                run(detector, uniform_noise(1000, 9), 1000);
+            } catch (const std::invalid_argument&) {
+                ++n_refused;
+            }
+        }
+        CHECK(n_refused > 100);
+    }
+}
