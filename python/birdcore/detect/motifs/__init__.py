@@ -1,0 +1,1 @@
+"""Finding a motif, and moments within it, from one example and no labels."""
