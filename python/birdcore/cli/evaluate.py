@@ -1,0 +1,97 @@
+"""birdcore evaluate"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from birdcore.cli.common import (
+    ChannelOption,
+    FromOption,
+    LabelsOption,
+    TierOption,
+    ToOption,
+    time_option,
+)
+from birdcore.detect.evaluation import evaluate
+from birdcore.detect.marks import TOLERANCE_S
+from birdcore.io.output import check_output
+
+NegativesOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--negatives", metavar="PATH", help="Recordings in which no target is sung. Repeatable."
+    ),
+]
+ExampleOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--example", metavar="FILE", help="Instead of labels: a motif, from --from to --to."
+    ),
+]
+ToleranceOption = Annotated[
+    float | None, time_option("--tolerance", "A trigger this close is a hit. Default: 10ms.")
+]
+TestWavOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--test-wav",
+        metavar="FILE.wav",
+        help="Also write the song (left) with a click at each moment of the first target (right).",
+    ),
+]
+
+
+def main(
+    detector: Annotated[Path, typer.Argument(metavar="DETECTOR", help="A detector file.")],
+    recordings: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="RECORDINGS...", readable=False, help="Labelled audio files, or folders of them."
+        ),
+    ] = None,
+    negatives: NegativesOption = None,
+    example: ExampleOption = None,
+    from_s: FromOption = None,
+    to_s: ToOption = None,
+    tolerance: ToleranceOption = None,
+    channel: ChannelOption = 0,
+    labels: LabelsOption = None,
+    tier: TierOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a page with plots and sound.")
+    ] = None,
+    test_wav: TestWavOption = None,
+) -> None:
+    """Count a detector's hits, misses and false triggers, and measure its latency and jitter."""
+    for path in filter(None, (report, test_wav)):
+        check_output(path)
+    evaluation = evaluate(
+        detector,
+        recordings or (),
+        negatives=negatives or None,
+        channel=channel,
+        labels=labels,
+        tier=tier,
+        example=example,
+        from_s=from_s,
+        to_s=to_s,
+        tolerance_s=TOLERANCE_S if tolerance is None else tolerance,
+        progress=True,
+    )
+    print(json.dumps(evaluation.to_dict(), indent=2) if as_json else evaluation)
+    if n_unscored := sum(result.n_unscored for result in evaluation.targets.values()):
+        print(f"Triggers not scored, as the truth there is unknown: {n_unscored}", file=sys.stderr)
+    if report is not None:
+        from birdcore.report.evaluation import write_report
+
+        write_report(evaluation, report)
+    if test_wav is not None:
+        from birdcore.detect.motifs.stereo import write_test_wav
+
+        write_test_wav(evaluation.marks, test_wav)
+    if evaluation.failures:
+        raise typer.Exit(1)

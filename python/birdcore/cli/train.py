@@ -1,0 +1,145 @@
+"""birdcore train"""
+
+import enum
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from birdcore.cli.common import (
+    ChannelOption,
+    FromOption,
+    LabelsOption,
+    RecordingsArgument,
+    SeedOption,
+    TierOption,
+    ToOption,
+    time_option,
+)
+from birdcore.cli.evaluate import ExampleOption, NegativesOption, TestWavOption, ToleranceOption
+from birdcore.errors import UsageError
+from birdcore.io.output import check_output
+
+
+class Recipe(enum.StrEnum):
+    """The values of ``--recipe``."""
+
+    robust = "robust"
+    paper = "paper"
+
+
+def main(
+    recordings: RecordingsArgument,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MOMENT",
+            help="c+30ms is 30 ms after each onset labelled c; with --example, 150ms counts from "
+            "--from. Repeat it for more targets, or leave it out to get suggestions.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The detector to write.")
+    ] = None,
+    negatives: NegativesOption = None,
+    example: ExampleOption = None,
+    from_s: FromOption = None,
+    to_s: ToOption = None,
+    start_from: Annotated[
+        Path | None, typer.Option(metavar="DETECTOR", help="Retrain this detector.")
+    ] = None,
+    recipe: Annotated[Recipe, typer.Option(help="paper is Pearre et al. (2017).")] = Recipe.robust,
+    seed: SeedOption = 0,
+    lead: Annotated[
+        float | None, time_option("--lead", "Fire this much early, to cancel the rig's delay.")
+    ] = None,
+    channel: ChannelOption = 0,
+    labels: LabelsOption = None,
+    tier: TierOption = None,
+    test_wav: TestWavOption = None,
+    miss_cost: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The cost of a miss, where a false positive costs 1."),
+    ] = None,
+    tolerance: ToleranceOption = None,
+    debounce: Annotated[
+        float | None, time_option("--debounce", "Silence after a trigger. Default: up to 100ms.")
+    ] = None,
+    context: Annotated[
+        float | None, time_option("--context", "Sound the network sees. Default: 80ms; paper 50ms.")
+    ] = None,
+    frame_interval: Annotated[
+        float | None, time_option("--frame-interval", "Time between frames. Default: 1.5ms.")
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="Frequencies to use, in Hz. Default: 1000 8000."),
+    ] = None,
+    fft_size: Annotated[
+        int | None, typer.Option(metavar="N", help="Samples in a window. Default: about 6 ms.")
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The detector's rate. Default: the song's.")
+    ] = None,
+    hidden: Annotated[
+        int | None, typer.Option(metavar="N", help="First-layer units for each target.")
+    ] = None,
+    target_width: Annotated[
+        float | None, time_option("--target-width", "The paper recipe's Gaussian. Default: 2ms.")
+    ] = None,
+) -> None:
+    """Train a detector for chosen moments of a song, and print its held-out accuracy."""
+    from birdcore.detect.training.api import train
+    from birdcore.detect.training.settings import TrainingSettings
+
+    if not target and start_from is None:
+        from birdcore.cli.motifs import show_targets
+
+        page = output.with_suffix(".html") if output else Path("targets.html")
+        show_targets(recordings, example, from_s, to_s, channel, page, output)
+        return
+    if output is None:
+        raise UsageError("give -o FILE, to say where the detector goes")
+    for path in filter(None, (output, test_wav)):
+        check_output(path)
+    low_hz, high_hz = band or (None, None)
+    settings = TrainingSettings(
+        rate_hz=rate,
+        fft_size=fft_size,
+        frame_interval_s=frame_interval,
+        low_hz=low_hz,
+        high_hz=high_hz,
+        context_s=context,
+        n_hidden=hidden,
+        miss_cost=miss_cost,
+        tolerance_s=tolerance,
+        debounce_s=debounce,
+        target_width_s=target_width,
+    )
+    detector = train(
+        recordings,
+        target or (),
+        negatives=negatives or None,
+        recipe=recipe.value,
+        seed=seed,
+        lead_s=lead,
+        start_from=start_from,
+        settings=settings,
+        channel=channel,
+        labels=labels,
+        tier=tier,
+        example=example,
+        from_s=from_s,
+        to_s=to_s,
+        progress=True,
+    )
+    detector.save(output)
+    print(f"Wrote {output}. On recordings held out of training:", file=sys.stderr)
+    print(detector.held_out)
+    if test_wav is not None:
+        from birdcore.detect.motifs.stereo import write_test_wav
+
+        write_test_wav(detector.marks, test_wav)
+    if detector.failures:
+        raise typer.Exit(1)

@@ -1,0 +1,56 @@
+"""How well a detector does on recordings whose true moments are known."""
+
+from __future__ import annotations
+
+from birdcore.batch.progress import progress_bar
+from birdcore.detect.detector import DetectorLike, as_model
+from birdcore.detect.marking import MarkedRecordings, Marker
+from birdcore.detect.marks import TOLERANCE_S
+from birdcore.detect.results import Evaluation
+from birdcore.detect.scoring import score
+from birdcore.detect.training.settings import check_setting
+from birdcore.errors import InputError
+from birdcore.io.recordings import OneRecording, Recordings
+from birdcore.io.text import PathLike
+
+
+def evaluate(
+    detector: DetectorLike,
+    recordings: MarkedRecordings = (),
+    *,
+    negatives: Recordings | None = None,
+    channel: int = 0,
+    labels: PathLike | None = None,
+    tier: str | None = None,
+    example: OneRecording | None = None,
+    from_s: float | None = None,
+    to_s: float | None = None,
+    tolerance_s: float = TOLERANCE_S,
+    progress: bool = False,
+) -> Evaluation:
+    """Count a detector's hits, misses and false triggers, and measure its latency and jitter.
+
+    Args:
+        detector: A detector or the path of its file.
+        recordings: Labelled files, folders or `(audio, rate_hz, labels)`.
+        negatives: Recordings without the targets, in which every trigger is false.
+        labels: One table of labels for all recordings; `tier` picks a tier or column.
+        example: Instead of labels, the recording that holds the motif (from `from_s` to `to_s`)
+            that the detector was trained with.
+        tolerance_s: A trigger this close to a true moment is a hit.
+    """
+    check_setting("tolerance_s", tolerance_s)
+    model = as_model(detector)
+    marker = Marker(
+        channel=channel, labels=labels, tier=tier, example=example, from_s=from_s, to_s=to_s
+    )
+    marks = marker.marks(
+        recordings, model.target_names, negatives=negatives, for_training=False, lead_s=model.lead_s
+    )
+    with progress_bar("evaluating", len(marks), show=progress) as advance:
+        evaluation = score(
+            model, marks, tolerance_s=tolerance_s, failures=marker.failures, advance=advance
+        )
+    if not evaluation.marks:
+        raise InputError(f"no recording could be evaluated: {evaluation.failures[-1]}")
+    return evaluation

@@ -1,0 +1,1 @@
+"""Training a detector: the two recipes, their data and their thresholds."""

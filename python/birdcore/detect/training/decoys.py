@@ -1,0 +1,114 @@
+"""Synthetic negatives: sounds a detector must ignore although the user recorded none of them."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from birdcore.detect.training.augment import amplitude, change_speed
+from birdcore.detect.training.excerpts import Excerpt
+from birdcore.io.audio import Audio
+
+Curve = NDArray[np.float32]
+_NOTE_SAMPLES = 256  # Notes come in multiples of this, which keeps their FFTs quick.
+
+
+def distort_song(song: Excerpt, rng: np.random.Generator) -> Audio:
+    """The bird's own song reversed or far out of its range: the right texture, the wrong notes."""
+    reverse = rng.random() < 0.5
+    if not reverse or rng.random() < 0.6:
+        octaves = rng.uniform(0.0 if reverse else 0.35, 1.0) * rng.choice([-1, 1])
+        song = change_speed(song, 2**octaves)
+    return np.ascontiguousarray(song.audio[::-1]) if reverse else song.audio
+
+
+def invent_sounds(duration_s: float, rate_hz: float, rng: np.random.Generator) -> Audio:
+    """A run of whistles, sweeps, stacks and noise bursts of about unit level, over faint noise."""
+    n_samples = round(duration_s * rate_hz)
+    audio = np.zeros(n_samples, dtype=np.float32)
+    start = 0
+    while start < n_samples:
+        length = _NOTE_SAMPLES * max(1, round(_log_uniform(rng, 0.012, 0.2) * rate_hz / _NOTE_SAMPLES))
+        note = _note(fft.next_fast_len(length, real=True), rate_hz, rng)
+        # Animals repeat their notes, and one note may run straight into the next.
+        gap = round(_log_uniform(rng, 0.008, 0.09) * rate_hz) if rng.random() < 0.8 else 0
+        for _ in range(rng.choice([1, 1, 1, 2])):
+            room = audio[start : start + len(note)]
+            room += note[: len(room)] * amplitude(rng.uniform(-15, 5))
+            start += len(note) + gap
+    if rng.random() < 0.85:
+        hiss = _shape_spectrum(rng.standard_normal(n_samples, dtype=np.float32), rate_hz, rng, 0.4)
+        audio += hiss * amplitude(-rng.uniform(15, 55))
+    return audio
+
+
+def _note(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
+    kind = rng.choice(3, p=[0.3, 0.45, 0.25])
+    if kind == 0:
+        sound = _whistle(n_samples, rate_hz, rng)
+    elif kind == 1:
+        sound = _stack(n_samples, rate_hz, rng)
+    else:
+        noise = rng.standard_normal(n_samples, dtype=np.float32)
+        sound = _shape_spectrum(noise, rate_hz, rng, rng.uniform(0, 1.2))
+    return sound * _envelope(n_samples, rate_hz, rng)
+
+
+def _whistle(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
+    """A tone or sweep with a few weaker overtones."""
+    f0_hz = _pitch_contour(_log_uniform(rng, 900, 8000), n_samples, rng)
+    phase = np.cumsum(f0_hz * np.float32(2 * np.pi / rate_hz))
+    sound = np.sin(phase)
+    for harmonic in range(2, min(6, int(rate_hz / 2 / f0_hz.max()) + 1)):
+        sound += np.sin(harmonic * phase) * amplitude(-rng.uniform(0, 45))
+    return np.asarray(sound, dtype=np.float32)
+
+
+def _stack(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
+    """A pulse train through formants, more or less hoarse: a call or a vowel."""
+    f0_hz = _pitch_contour(_log_uniform(rng, 90, 2000), n_samples, rng)
+    half_phase = np.cumsum(f0_hz * (np.pi / rate_hz), dtype=np.float64) % np.pi
+    half_phase = half_phase.clip(1e-3, np.pi - 1e-3).astype(np.float32)
+    n_harmonics = max(1, int(rate_hz / 2 / f0_hz.max()))
+    # The Dirichlet kernel: the sum of that many equal harmonics.
+    pulses = np.sin((2 * n_harmonics + 1) * half_phase) / np.sin(half_phase) - 1
+    hoarseness = float(pulses.std()) * amplitude(-rng.uniform(0, 40))
+    pulses += rng.standard_normal(n_samples, dtype=np.float32) * hoarseness
+    return _shape_spectrum(pulses, rate_hz, rng, 1.0)
+
+
+def _pitch_contour(centre_hz: float, n_samples: int, rng: np.random.Generator) -> Curve:
+    octaves = _wander(n_samples, int(rng.integers(2, 6)), rng) * _log_uniform(rng, 0.01, 0.5)
+    return np.asarray(centre_hz * np.exp2(octaves), dtype=np.float32)
+
+
+def _envelope(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Curve:
+    """A rise, a wandering level and a fall."""
+    time_s = np.arange(n_samples, dtype=np.float32) / np.float32(rate_hz)
+    rise = np.minimum(1, time_s / _log_uniform(rng, 0.0005, 0.03))
+    fall = np.minimum(1, time_s[::-1] / _log_uniform(rng, 0.001, 0.05))
+    level = np.exp(_wander(n_samples, 4, rng) * rng.uniform(0, 0.8))
+    return np.asarray((rise * fall) ** 2 * level, dtype=np.float32)
+
+
+def _shape_spectrum(sound: Audio, rate_hz: float, rng: np.random.Generator, depth: float) -> Audio:
+    """Filter with one broad peak and random formants, and scale to unit level."""
+    spectrum = fft.rfft(sound)
+    knots_hz = np.linspace(0, 10_000, 21)
+    octaves_from_peak = np.abs(np.log2((knots_hz + 200) / _log_uniform(rng, 300, 7000)))
+    knots_db = depth * (rng.normal(0, rng.uniform(1, 8), 21) - rng.uniform(0, 22) * octaves_from_peak)
+    frequency_hz = fft.rfftfreq(len(sound), 1 / rate_hz)
+    spectrum *= np.interp(frequency_hz, knots_hz, 10 ** (knots_db / 20)).astype(np.float32)
+    shaped = fft.irfft(spectrum, len(sound))
+    return np.asarray(shaped / (shaped.std() + 1e-20), dtype=np.float32)
+
+
+def _wander(n_samples: int, n_knots: int, rng: np.random.Generator) -> Curve:
+    """Straight lines through a few standard normal values."""
+    knots = np.linspace(0, n_samples, n_knots)
+    return np.interp(np.arange(n_samples), knots, rng.standard_normal(n_knots)).astype(np.float32)
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())

@@ -1,0 +1,111 @@
+"""Excerpts: marked audio held in memory at the detector's rate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from birdcore.detect.marks import Marks, Times, inside_spans
+from birdcore.io.audio import Audio, resample
+from birdcore.io.recordings import Recording
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """Audio with each target's true moments and unknown spans, in the order of the targets."""
+
+    audio: Audio
+    rate_hz: float
+    times_s: tuple[Times, ...]
+    unknown_s: tuple[Times, ...]
+    complete: bool = True
+
+    @classmethod
+    def negative(cls, audio: Audio, rate_hz: float, n_targets: int) -> Excerpt:
+        """An excerpt in which no target is sung."""
+        return cls(audio, rate_hz, (np.empty(0),) * n_targets, (np.empty((0, 2)),) * n_targets)
+
+    @property
+    def duration_s(self) -> float:
+        """Length of the audio."""
+        return len(self.audio) / self.rate_hz
+
+    def crop(self, from_s: float, to_s: float) -> Excerpt:
+        """A part of the excerpt, sharing its audio."""
+        start = max(0, round(from_s * self.rate_hz))
+        audio = self.audio[start : round(to_s * self.rate_hz)]
+        return self.retimed(audio, shift_s=-start / self.rate_hz)
+
+    def retimed(self, audio: Audio, *, scale: float = 1.0, shift_s: float = 0.0) -> Excerpt:
+        """New audio, in which what was at time t is at t * scale + shift_s."""
+        end_s = len(audio) / self.rate_hz
+        times_s, unknown_s = [], []
+        for times, spans in zip(self.times_s, self.unknown_s, strict=True):
+            times, spans = times * scale + shift_s, spans * scale + shift_s
+            outside = (times < 0) | (times > end_s)
+            # The frames around a moment just outside are not negatives.
+            spans = np.vstack([spans, times[outside, None] + [-0.03, 0.03]])
+            times_s.append(times[~outside])
+            unknown_s.append(spans[(spans[:, 1] > 0) & (spans[:, 0] < end_s)].clip(0, end_s))
+        return Excerpt(audio, self.rate_hz, tuple(times_s), tuple(unknown_s), self.complete)
+
+    def doubting(self, spans_s: Sequence[Times]) -> Excerpt:
+        """The excerpt with more unknown spans for each target."""
+        merged = (np.vstack(pair) for pair in zip(self.unknown_s, spans_s, strict=True))
+        return replace(self, unknown_s=tuple(merged))
+
+    def masking(self, span_s: Span) -> Excerpt:
+        """The excerpt with the moments inside a span turned from true to unknown."""
+        hidden = [inside_spans(times, np.array([span_s])) for times in self.times_s]
+        pairs = list(zip(self.times_s, hidden, strict=True))
+        doubted = self.doubting([times[mask, None] + [-0.03, 0.03] for times, mask in pairs])
+        return replace(doubted, times_s=tuple(times[~mask] for times, mask in pairs))
+
+    def to_marks(self, targets: Sequence[str], name: str = "excerpt") -> Marks:
+        """The same as marks on a recording in memory."""
+        return Marks(
+            Recording.from_array(self.audio, self.rate_hz, name=name),
+            dict(zip(targets, self.times_s, strict=True)),
+            dict(zip(targets, self.unknown_s, strict=True)),
+            self.complete,
+        )
+
+
+def join(parts: Sequence[Excerpt], blind_s: float) -> Excerpt:
+    """Excerpts end to end. Nothing is known for `blind_s` after each splice."""
+    starts_s = np.cumsum([0.0] + [part.duration_s for part in parts[:-1]])
+    splices_s = np.column_stack([starts_s, starts_s + blind_s])
+    placed = list(zip(parts, starts_s, strict=True))
+    times_s, unknown_s = [], []
+    for target in range(len(parts[0].times_s)):
+        times = np.concatenate([part.times_s[target] + start for part, start in placed])
+        spans = [part.unknown_s[target] + start for part, start in placed]
+        cut = inside_spans(times, splices_s)
+        times_s.append(times[~cut])
+        unknown_s.append(np.vstack([splices_s, times[cut, None] + [-0.03, 0.03], *spans]))
+    audio = np.concatenate([part.audio for part in parts])
+    return Excerpt(audio, parts[0].rate_hz, tuple(times_s), tuple(unknown_s))
+
+
+def read_excerpt(marks: Marks, targets: Sequence[str], span_s: Span, rate_hz: float) -> Excerpt:
+    """Read part of a marked recording at the detector's rate."""
+    with marks.recording.open() as source:
+        start = round(span_s[0] * source.rate_hz)
+        audio = source.read(start, min(source.n_samples, round(span_s[1] * source.rate_hz)))
+        own_rate_hz = source.rate_hz
+    if not np.isfinite(audio).all():
+        audio = np.nan_to_num(audio, nan=0.0, posinf=0.0, neginf=0.0)
+    if own_rate_hz != rate_hz:
+        audio = resample(audio, own_rate_hz, rate_hz)
+    whole = Excerpt(
+        audio,
+        rate_hz,
+        tuple(np.asarray(marks.times_s.get(target, ()), dtype=np.float64) for target in targets),
+        tuple(marks.unknown_spans(target) for target in targets),
+        marks.complete,
+    )
+    return whole.retimed(audio, shift_s=-start / own_rate_hz)

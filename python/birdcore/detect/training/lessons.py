@@ -1,0 +1,127 @@
+"""The training set of the robust recipe: the song as recorded, altered copies of it, and decoys."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from birdcore.detect.marks import Times, split_target
+from birdcore.detect.training.augment import Augmenter
+from birdcore.detect.training.decoys import distort_song, invent_sounds
+from birdcore.detect.training.excerpts import Excerpt, join
+from birdcore.detect.training.frames import (
+    NEAR_S,
+    FrameStore,
+    Pooling,
+    frame_times_s,
+    magnitudes,
+    offsets_s,
+)
+from birdcore.detect.training.knobs import K
+from birdcore.detect.training.song import Song
+from birdcore.detect.training.settings import Plan
+
+#: Seconds of each kind of altered audio.
+RENDITIONS_S, SURROUNDINGS_S, DECOYS_S = K("pos_s", 400), K("neg_s", 200), K("decoy_s", 400)
+_TAKE_S = 1.0  # Each take of about this length is altered in its own way.
+
+
+class Lessons:
+    """Builds the frames that the robust recipe learns from."""
+
+    def __init__(
+        self, excerpts: Sequence[Excerpt], song: Song, plan: Plan, rng: np.random.Generator
+    ) -> None:
+        self._excerpts, self._song, self._plan, self._rng = excerpts, song, plan, rng
+        self._augmenter = Augmenter(plan.spectrogram.rate_hz, song.rms, plan.span_s, rng)
+        # "c+30ms" is 30 ms after the onset at any tempo, as long as that onset is in view.
+        self._anchors_s = np.clip([split_target(name)[1] for name in plan.names], 0, 0.05)
+        self._take_s = max(_TAKE_S, 8 * plan.span_s)
+
+    def build(self, advance: Callable[[float], None]) -> FrameStore:
+        """All the frames. `advance` is told each fraction of the work as it is done."""
+        plan = self._plan
+        kinds = [
+            (self._renditions(), RENDITIONS_S),
+            (self._surroundings(), SURROUNDINGS_S),
+            (self._decoys(), DECOYS_S),
+        ]
+        altered_s = sum(duration_s for _, duration_s in kinds)
+        recorded_s = sum(excerpt.duration_s for excerpt in self._excerpts)
+        capacity = round((recorded_s + 1.2 * altered_s) / plan.hop_s)
+        pooling = Pooling.for_hop(plan.n_frames, plan.hop_s)
+        store = FrameStore(pooling, len(plan.spectrogram.bins), len(plan.targets), capacity)
+        for excerpt in self._excerpts:
+            frames = self._song.log(magnitudes(excerpt.audio, plan.spectrogram))
+            store.add(frames, offsets_s(excerpt, self._pulse_times_s(len(frames))))
+        for takes, remaining_s in kinds:
+            while remaining_s > 0:
+                take = next(takes)
+                self._add_altered(store, take)
+                advance(min(take.duration_s, remaining_s) / altered_s)
+                remaining_s -= take.duration_s
+        return store
+
+    def _pulse_times_s(self, n_frames: int) -> Times:
+        """The true moment for which each frame's end is the crossing to aim at."""
+        plan = self._plan
+        return frame_times_s(n_frames, plan.spectrogram) + plan.hop_s + plan.lead_s
+
+    def _add_altered(self, store: FrameStore, take: Excerpt) -> None:
+        plan = self._plan
+        take, speed = self._augmenter.alter(take)
+        # Longer steps through the audio are a faster tempo at the same pitch.
+        hop_samples = max(1, round(plan.spectrogram.hop_samples * self._augmenter.tempo()))
+        tempo = hop_samples / plan.spectrogram.hop_samples
+        settings = replace(plan.spectrogram, hop_samples=hop_samples)
+        frames = magnitudes(take.audio, settings)
+        frames *= self._augmenter.response(frames.shape[1])
+        times_s = frame_times_s(len(frames), settings) + (plan.hop_s + plan.lead_s) * tempo
+        offsets = offsets_s(take, times_s) / tempo - self._anchors_s * (1 - 1 / (speed * tempo))
+        store.add(self._song.log(frames), offsets)
+
+    def _renditions(self) -> Iterator[Excerpt]:
+        """Takes made of renditions alone, with the targets in turn however rare each is."""
+        plan, rng = self._plan, self._rng
+        before_s = plan.span_s + plan.lead_s + NEAR_S
+        moments = [
+            [(excerpt, time_s) for excerpt in self._excerpts for time_s in excerpt.times_s[k]]
+            for k in range(len(plan.targets))
+        ]
+        clips: list[Excerpt] = []
+        while True:
+            for choices in moments:
+                excerpt, time_s = choices[rng.integers(len(choices))]
+                from_s = time_s - before_s - rng.uniform(0, plan.hop_s)
+                clips.append(excerpt.crop(from_s, time_s + NEAR_S))
+                if sum(clip.duration_s for clip in clips) >= self._take_s:
+                    yield join(clips, min(plan.span_s, time_s - 0.001))
+                    clips = []
+
+    def _surroundings(self) -> Iterator[Excerpt]:
+        """Takes from anywhere in the recordings, more often where they are loud."""
+        length_s = self._take_s / 2
+        crops = [
+            excerpt.crop(from_s, from_s + length_s + self._plan.span_s)
+            for excerpt in self._excerpts
+            for from_s in np.arange(0, max(excerpt.duration_s - self._plan.span_s, 1e-3), length_s)
+        ]
+        levels = np.array([np.std(np.diff(crop.audio[:: 3], prepend=0)) for crop in crops])
+        weights = np.minimum(levels / self._song.rms, 1).astype(np.float64) + 0.05
+        while True:
+            chosen = self._rng.choice(len(crops), 2, p=weights / weights.sum())
+            yield join([crops[index] for index in chosen], self._plan.span_s)
+
+    def _decoys(self) -> Iterator[Excerpt]:
+        """Takes of sounds that the bird never made. Each is used twice, altered differently."""
+        plan, rng = self._plan, self._rng
+        song = self._surroundings()
+        while True:
+            if rng.random() < K("distort", 0.35):
+                audio = distort_song(next(song), rng)
+            else:
+                audio = invent_sounds(self._take_s, plan.spectrogram.rate_hz, rng) * self._song.rms
+            decoy = Excerpt.negative(audio, plan.spectrogram.rate_hz, len(plan.targets))
+            yield from [self._song.doubt_twins(decoy)] * 2

@@ -1,0 +1,45 @@
+"""What a retrained detector keeps of the one that it starts from."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from birdcore.detect.model import DetectorModel
+from birdcore.detect.training.settings import Plan, Recipe, TrainingSettings
+from birdcore.errors import UsageError, warn
+
+
+def is_robust(model: DetectorModel) -> bool:
+    """Whether a detector has the form that the robust recipe gives it."""
+    return (
+        [layer.activation for layer in model.layers] == ["relu", "relu", "relu", "logistic"]
+        and [step.function for step in model.input_steps] == ["normalizestd"]
+        and model.spectrogram.scaling == "log"
+        and model.spectrogram.magnitude_floor > 0
+        and len(model.layers[2].biases) == 3 * len(model.targets)
+    )
+
+
+def continued_plan(
+    start: DetectorModel, plan: Plan, recipe: Recipe, settings: TrainingSettings
+) -> tuple[Plan, DetectorModel | None]:
+    """The plan for retraining, and the detector if its weights can be carried on from."""
+    if plan.names != start.target_names:
+        raise UsageError(
+            f"the detector to start from has the targets {', '.join(start.target_names)}; leave "
+            "out --target to keep them, or --start-from to train others"
+        )
+    if recipe != "robust" or not is_robust(start):
+        warn(
+            "only the robust recipe can carry on from old weights, and only from its own; the "
+            "targets and the lead are kept, and the network is trained afresh"
+        )
+        return plan, None
+    kept = {name: getattr(settings, name) for name in ("miss_cost", "tolerance_s", "debounce_s")}
+    if settings != TrainingSettings(**kept):
+        raise UsageError(
+            "a retrained detector keeps its shape; with --start-from leave out --rate, --fft-size, "
+            "--frame-interval, --band, --context, --hidden and --target-width"
+        )
+    targets = plan.targets if settings.debounce_s is not None else start.targets
+    return replace(plan, spectrogram=start.spectrogram, n_frames=start.n_frames, targets=targets), start

@@ -1,0 +1,110 @@
+"""What the song is like at its targets: its level, and which other sounds resemble it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from birdcore.detect.training.excerpts import Excerpt
+from birdcore.detect.training.frames import NEAR_S, Floats, frame_times_s, input_moments, magnitudes
+from birdcore.detect.training.knobs import K
+from birdcore.detect.training.settings import Plan
+from birdcore.errors import InputError
+
+_FLOOR_BELOW_SONG_DB = K("floor", 46.0)
+_MOST_RENDITIONS = 200
+_HAMMING_MEAN_SQUARE = 0.397
+
+
+class Song:
+    """A summary of the inputs at the true moments.
+
+    Attributes:
+        rms: The level of the song within the band.
+        floor: Added to magnitudes before the logarithm, to hide what is far fainter than song.
+    """
+
+    def __init__(self, excerpts: Sequence[Excerpt], plan: Plan) -> None:
+        self._plan = plan
+        settings = plan.spectrogram
+        inputs = [_inputs_at_moments(excerpts, plan, k) for k in range(len(plan.targets))]
+        powers = np.square(np.concatenate(inputs), dtype=np.float64).mean(axis=(1, 2))
+        magnitude = float(np.sqrt(np.median(powers[powers > 0])))
+        band_fraction = 2 * len(settings.bins) / settings.fft_size
+        gain = _HAMMING_MEAN_SQUARE * settings.window_samples  # Parseval's theorem
+        self.rms = magnitude * float(np.sqrt(band_fraction / gain))
+        floor = float(f"{magnitude * 10 ** (-_FLOOR_BELOW_SONG_DB / 20):.3g}")
+        self.floor = settings.magnitude_floor or floor
+        self._templates = [_Template(self.log(frames)) for frames in inputs]
+
+    def log(self, frames: Floats) -> Floats:
+        """The detector's ln(magnitude + floor), less a constant that its z-score removes."""
+        return np.log(frames * np.float32(1 / self.floor) + 1)
+
+    def doubt_twins(self, decoy: Excerpt) -> Excerpt:
+        """Mark as unknown what matches as well as real renditions: a reversed click is a click."""
+        return self._doubt(decoy, [np.quantile(one.usual, K("guard", 0.25)) for one in self._templates])
+
+    def doubt_unmarked(self, excerpt: Excerpt) -> Excerpt:
+        """Where marks are incomplete, mark as unknown whatever could be a missed rendition."""
+        if excerpt.complete:
+            return excerpt
+        return self._doubt(excerpt, [0.85 * np.median(one.usual) for one in self._templates])
+
+    def _doubt(self, excerpt: Excerpt, least: Sequence[float]) -> Excerpt:
+        frames = self.log(magnitudes(excerpt.audio, self._plan.spectrogram))
+        times_s = frame_times_s(len(frames), self._plan.spectrogram) + self._plan.lead_s
+        _, gains = input_moments(frames, self._plan.n_frames)
+        spans_s = [
+            times_s[template.products(frames) * gains >= correlation, None] + [-NEAR_S, NEAR_S]
+            for template, correlation in zip(self._templates, least, strict=True)
+        ]
+        return excerpt.doubting(spans_s)
+
+
+class _Template:
+    """The mean of z-scored inputs [rendition, frame, bin], and each one's correlation with it."""
+
+    def __init__(self, inputs: Floats) -> None:
+        centred = inputs - inputs.mean(axis=(1, 2), keepdims=True)
+        scored = centred / (centred.std(axis=(1, 2), keepdims=True) + 1e-20)
+        mean = scored.mean(axis=0)
+        self._pattern = mean / (mean.std() * mean.size + 1e-20)
+        self.usual: NDArray[np.float64] = np.tensordot(scored, self._pattern).astype(np.float64)
+
+    def products(self, frames: Floats) -> Floats:
+        """For the input that ends at each frame, its correlation times its deviation."""
+        n_frames = len(self._pattern)
+        total = np.zeros(len(frames), dtype=np.float32)
+        if len(frames) >= n_frames:
+            for row, product in enumerate(self._pattern @ frames.T):
+                total[n_frames - 1 :] += product[row : len(frames) - n_frames + 1 + row]
+        return total
+
+
+def _inputs_at_moments(excerpts: Sequence[Excerpt], plan: Plan, target: int) -> Floats:
+    """[rendition, frame, bin]: the magnitudes that the detector has seen when it must fire."""
+    settings = plan.spectrogram
+    n_samples = round(plan.span_s * settings.rate_hz)
+    ends = [
+        (excerpt, end)
+        for excerpt in excerpts
+        for time_s in excerpt.times_s[target]
+        if (end := round((time_s - plan.lead_s) * settings.rate_hz)) >= n_samples
+    ]
+    if not ends:
+        raise InputError(
+            f"target {plan.names[target]}: the recordings begin less than "
+            f"{1e3 * (plan.span_s + plan.lead_s):.0f} ms before it; choose a later moment, or a "
+            "shorter --context or --lead"
+        )
+    ends = ends[:: 1 + len(ends) // _MOST_RENDITIONS]
+    inputs = np.array([magnitudes(one.audio[end - n_samples : end], settings) for one, end in ends])
+    if not inputs.any():
+        raise InputError(
+            f"target {plan.names[target]}: the audio before it is digital silence; choose a later "
+            "moment or a shorter --lead, or check --channel"
+        )
+    return inputs
