@@ -30,7 +30,13 @@ public:
         n_pushed_.store(tail + items.size(), std::memory_order_release);
         return true;
     }
-    bool push(const T& item) noexcept { return push(std::span<const T>(&item, 1)); }
+    bool push(const T& item) noexcept {
+        if (room() == 0) return false;
+        const std::size_t tail = n_pushed_.load(std::memory_order_relaxed);
+        items_[tail & (items_.size() - 1)] = item;
+        n_pushed_.store(tail + 1, std::memory_order_release);
+        return true;
+    }
 
     /// Consumer: fills `items` as far as the queue allows and returns how many it took.
     std::size_t pop(std::span<T> items) noexcept {
@@ -43,7 +49,13 @@ public:
         n_popped_.store(head + n, std::memory_order_release);
         return n;
     }
-    bool pop(T& item) noexcept { return pop(std::span<T>(&item, 1)) == 1; }
+    bool pop(T& item) noexcept {
+        if (size() == 0) return false;
+        const std::size_t head = n_popped_.load(std::memory_order_relaxed);
+        item = items_[head & (items_.size() - 1)];
+        n_popped_.store(head + 1, std::memory_order_release);
+        return true;
+    }
 
     /// The consumer can pop at least this many.
     [[nodiscard]] std::size_t size() const noexcept {

@@ -46,6 +46,7 @@ class AudioStream:
         self._block_samples, self._latency_s = block_samples, latency_s
         self._report = report
         self._closer: threading.Thread | None = None
+        self._closed: bool | None = None
         self._open()
         self._n_seen = processor.n_samples
         latency = self._stream.latency
@@ -111,12 +112,15 @@ class AudioStream:
         self._closer.join(timeout_s)
         return not self._closer.is_alive()
 
-    def close(self) -> None:
-        """Stop the stream. Returns within a few seconds whatever the device does."""
-        server_lost = self.route.input.is_jack and self.stalled
-        if server_lost or not self._close_stream(CLOSE_TIMEOUT_S):
-            _abandoned.append((self._stream, self._processor))
-            sound_card.abandon_portaudio()
+    def close(self) -> bool:
+        """Stop the stream, within a few seconds whatever the device does. False if it hangs."""
+        if self._closed is None:
+            server_lost = self.route.input.is_jack and self.stalled
+            self._closed = not server_lost and self._close_stream(CLOSE_TIMEOUT_S)
+            if not self._closed:
+                _abandoned.append((self._stream, self._processor))
+                sound_card.abandon_portaudio()
+        return self._closed
 
     def __enter__(self) -> Self:
         return self
