@@ -1,0 +1,52 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "dsp/biquad.hpp"
+#include "dsp/sliding_buffer.hpp"
+#include "pitch/pitch_kernels.hpp"
+#include "pitch/range.hpp"
+
+namespace birdcore::pitch {
+
+/// Prepares audio for the difference function: removes rumble below the range and hiss above it,
+/// and changes the rate by a whole factor so that the shortest period spans about eight samples.
+class FineSignal {
+public:
+    FineSignal(double input_rate_hz, Range range);
+
+    /// Takes at most kMaxPiece samples. The result is valid until the next call.
+    std::span<const float> process(std::span<const float> piece) noexcept;
+    void reset() noexcept;
+
+    double rate_hz() const noexcept { return rate_hz_; }
+    double top_hz() const noexcept { return top_hz_; }  ///< The highest frequency kept.
+    std::size_t max_output() const noexcept { return output_.size(); }
+    std::size_t latency_input_samples() const noexcept { return half_length_; }
+
+    /// The lags to try, in samples at rate_hz(). The caller sets their n_terms.
+    std::vector<Lag> lags(double cost_per_octave) const;
+    DipRules dip_rules(double repeat_cost) const noexcept;
+
+private:
+    void remove_rumble(std::span<const float> piece) noexcept;
+
+    const PitchKernels* kernels_;
+    Range range_;
+    double top_hz_;
+    std::size_t up_, down_;  // one of them is 1
+    double rate_hz_;
+    std::size_t half_length_;  // of the low-pass, in input samples
+    std::array<Biquad, 2> highpass_;
+    std::vector<float> taps_;  // [up_][2 * half_length_]
+    SlidingBuffer input_;
+    AlignedVector<float> phase_, output_;
+    std::size_t n_to_skip_ = 0;
+    bool has_begun_ = false;
+    double first_sample_ = 0;
+};
+
+}  // namespace birdcore::pitch
