@@ -21,7 +21,9 @@ def open_page(path):
         page.on("console", lambda note: note.type == "error" and faults.append(note.text))
         page.on(
             "request",
-            lambda request: request.url.startswith((address, "data:")) or faults.append(request.url),
+            lambda request: (
+                request.url.startswith((address, "data:")) or faults.append(request.url)
+            ),
         )
         page.goto(address)
         yield page

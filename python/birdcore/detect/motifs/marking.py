@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from birdcore.batch.progress import progress_bar
 from birdcore.detect.marks import Marks
 from birdcore.detect.motifs.alignment import (
     AFTER_S,
@@ -53,6 +54,7 @@ def mark_by_example(
     *,
     min_renditions: int = FEWEST_RENDITIONS,
     on_failure: Callable[[InputError], None] | None = None,
+    progress: bool = False,
 ) -> list[Marks]:
     """Mark targets such as `150ms`, counted from the example's start. Labels are ignored.
 
@@ -64,16 +66,18 @@ def mark_by_example(
     motif = learn_motif(example, sample_stretches(recordings, search_grid(example.high_hz)))
     guesses: dict[str, list[_Guess]] = {target: [] for target in moments_s}
     durations_s: dict[int, float] = {}
-    for index, recording in enumerate(recordings):
-        try:
-            durations_s[index], found = _guess(recording, index, motif, moments_s)
-        except InputError as error:
-            if on_failure is None:
-                raise
-            on_failure(error)
-            continue
-        for target, guess in found:
-            guesses[target].append(guess)
+    with progress_bar("Finding the motif", len(recordings), show=progress) as advance:
+        for index, recording in enumerate(recordings):
+            try:
+                durations_s[index], found = _guess(recording, index, motif, moments_s)
+            except InputError as error:
+                if on_failure is None:
+                    raise
+                on_failure(error)
+                found = []
+            for target, guess in found:
+                guesses[target].append(guess)
+            advance(1)
 
     times_s: dict[int, dict[str, Times]] = {index: {} for index in durations_s}
     unknown_s: dict[int, dict[str, Times]] = {index: {} for index in durations_s}
@@ -111,14 +115,18 @@ def is_sung(motif: Motif, rendition: Rendition, moment_s: float) -> bool | None:
     likeness = rendition.correlations / motif.usual
     if rendition.complete:
         return True if likeness[piece] >= _RECOGNISABLE else None
-    sung = rendition.sung
-    if np.diff(spans_s[sung]).sum() >= _ENOUGH_CONTEXT_S and likeness[sung].mean() >= _CLEAR:
-        if piece in sung:
-            return True if likeness[piece] >= _CLEAR else None
-        # Just beyond the run, the syllable may be there but masked, or broken off.
-        adjacent = sung.start - 1 <= piece <= sung.stop
-        return None if adjacent and likeness[piece] >= _TRACE else False
-    return None if piece in sung and rendition.correlations[piece] >= motif.low[piece] else False
+    sung, correlations = rendition.sung, rendition.correlations
+    context_s = np.diff(spans_s[sung]).sum()
+    # A run of look-alikes matches well, but worse than even the poor true renditions do.
+    poor = np.minimum(motif.low - (motif.usual - motif.low) / 2, 0.92 * motif.usual)
+    genuine = context_s >= _ENOUGH_CONTEXT_S and correlations[sung].mean() >= poor[sung].mean()
+    if piece not in sung:  # just beyond the run, the syllable may be masked or broken off
+        adjacent = piece in (sung.start - 1, sung.stop)
+        return None if genuine and adjacent and likeness[piece] >= _TRACE else False
+    if genuine:
+        return True if likeness[piece] >= _CLEAR else None
+    plausible = context_s >= 2 * _ENOUGH_CONTEXT_S or correlations[piece] >= motif.low[piece]
+    return None if plausible else False
 
 
 def _guess(
