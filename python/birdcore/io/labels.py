@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from birdcore.errors import InputError, UsageError
 from birdcore.io.output import encode
-from birdcore.io.tables import guard, write_blocks, write_table
+from birdcore.io.tables import guard, text_cell, write_blocks, write_table
 from birdcore.io.text import PathLike
 
 LabelFormat: TypeAlias = Literal["csv", "audacity", "raven"]
@@ -92,9 +92,9 @@ def read_labels(path: PathLike, *, tier: str | None = None) -> Labels:
 
 
 def tab_cell(text: str) -> str:
-    """Return text as a cell of an Audacity or Raven file, neither of which knows quoting."""
+    """Return text as a cell of an Audacity or Raven file, quoted only if it has to be."""
     text = guard(" ".join(text.replace("\t", " ").splitlines()))
-    return "'" + text if text.startswith('"') else text
+    return text_cell(text) if text.startswith('"') else text
 
 
 def audacity_line(onset_s: float, offset_s: float, label: str) -> str:

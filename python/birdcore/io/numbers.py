@@ -1,9 +1,10 @@
 """Numbers as spreadsheets in different countries write them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
-_GROUP_SPACES = re.compile(r"(?<=\d)[ '\u00a0\u2009\u202f\u2019](?=\d{3}(?!\d))")
+_GROUP_SPACES = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (",.", ".,")
@@ -13,7 +14,9 @@ _OTHER_MARK = {",": ".", ".": ","}
 
 
 def _tidy(cell: str) -> str:
-    return _GROUP_SPACES.sub("", cell.strip().removeprefix("'").replace("\u2212", "-"))
+    if not cell.isascii():  # Full-width digits, a true minus sign, narrow spaces.
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    return _GROUP_SPACES.sub("", cell.strip().removeprefix("'"))
 
 
 def parse_number(cell: str, decimal_mark: str) -> float | None:

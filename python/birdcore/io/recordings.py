@@ -211,6 +211,8 @@ def find_recordings(inputs: Recordings, channel: Channel = 0) -> list[Recording]
 
 def _unseen(files: list[str], seen: set[str]) -> Iterator[str]:
     for file in files:
+        if os.path.basename(file).startswith("._"):
+            continue  # The twin in which macOS keeps a file's attributes.
         if (key := os.path.normcase(os.path.abspath(file))) not in seen:
             seen.add(key)
             yield file

@@ -1,7 +1,6 @@
 """The one reader of CSV and similar tables, as people and spreadsheets save them."""
 
 import csv
-import io
 import itertools
 import math
 import re
@@ -15,41 +14,15 @@ from numpy.typing import NDArray
 
 from birdcore.errors import InputError
 from birdcore.io.numbers import is_number, parse_number, proven_decimal_mark
+from birdcore.io.headings import Columns, find_header, split_heading
+from birdcore.io.rows import Row, first_lines, is_comment, shorten, split_rows
 from birdcore.io.tables import unguard
 from birdcore.io.text import MAX_TEXT_BYTES, PathLike, read_text
 from birdcore.io.units import SECONDS_PER_UNIT, to_seconds
 
-Columns: TypeAlias = Mapping[str, Sequence[str]]
-"""The name of each wanted column, with its other spellings, best first."""
-Row: TypeAlias = tuple[int, list[str]]
-"""A line number and the cells that begin on that line."""
 
-SEPARATORS = "\t;,| "
-MAX_ROWS = 2_000_000
-MAX_COLUMNS = 1000
-_HEADER_SEARCH_CHARS = 1 << 16
+MAX_CELLS = 30_000_000
 _MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "null", "none"))
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_WORD = re.compile(r"[^\W_]+")
-_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-
-
-def split_heading(heading: str) -> tuple[str, str]:
-    """Reduce a heading to its name and unit: ``Onset (ms)`` and ``onset_ms`` are the same."""
-    heading = unicodedata.normalize("NFKC", heading[:200])
-    bracket = _BRACKETS.search(heading)
-    words = _WORD.findall(_CAMEL_HUMP.sub(" ", _BRACKETS.sub(" ", heading)).casefold())
-    unit = bracket[1].strip(" .").casefold().removeprefix("in ") if bracket else ""
-    if len(words) > 1 and words[-1] in SECONDS_PER_UNIT:
-        unit = words.pop()
-        if len(words) > 1 and words[-1] == "in":
-            words.pop()
-    return "".join(words), unit
-
-
-def shorten(text: str) -> str:
-    """Quote text from a file for a message."""
-    return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
 @dataclass
@@ -83,7 +56,7 @@ class Sheet:
         width = len(self.headings)
         self.cells = [[] for _ in range(width)]
         for line, cells in rows:
-            if cells[0].startswith("#") and not any(map(is_number, cells[1:])):
+            if is_comment(cells[0]) and not any(map(is_number, cells[1:])):
                 continue
             if cells == self.headings:
                 continue
@@ -92,14 +65,26 @@ class Sheet:
                     f"{self.path}, line {line}: {len(cells)} cells under {width} headings; put "
                     f"quotes around any number or text that holds {self.separator!r}"
                 )
-            if len(self.lines) == MAX_ROWS or len(self.lines) * width > 10 * MAX_ROWS:
-                raise InputError(
-                    f"{self.path}: past the limit of {MAX_ROWS:,} rows or {10 * MAX_ROWS:,} "
-                    "cells; split the file"
-                )
+            if not self.lines and self._take_units(cells):
+                continue
+            if len(self.lines) * width > MAX_CELLS:
+                raise InputError(f"{self.path}: past the limit of {MAX_CELLS:,} cells; split it")
             self.lines.append(line)
             for column, cell in itertools.zip_longest(self.cells, cells, fillvalue=""):
                 column.append(cell)  # type: ignore[union-attr]
+
+    def _take_units(self, cells: list[str]) -> bool:
+        """Fold a row of units into the headings above it. Return whether it was one."""
+        units = [cell.strip("()[] ").casefold() for cell in cells]
+        if any(map(is_number, cells)) or not {"s", "ms", "sec", "seconds"} & set(units):
+            return False
+        found = [p for p in self.positions.values() if p < len(units) and units[p]]
+        if any(len(units[position]) > len("milliseconds") for position in found):
+            return False
+        for position in found:
+            if not split_heading(self.headings[position])[1]:
+                self.headings[position] += f" ({units[position]})"
+        return True
 
     def texts(self, column: str) -> list[str]:
         """Return a column as text, without the apostrophes that guard it in a spreadsheet."""
@@ -129,7 +114,7 @@ class Sheet:
                 "times in seconds (s) or milliseconds (ms)"
             )
         values = self.numbers(column, blank=blank)
-        return values * 1.0 if unit == "s" else _scaled(values, SECONDS_PER_UNIT[unit])
+        return to_seconds(values, SECONDS_PER_UNIT[unit])
 
     def _number(self, column: str, row: int, mark: str, blank: float | None) -> float:
         position = self.positions[column]
@@ -154,116 +139,43 @@ class Sheet:
         if mark := proven_decimal_mark(cells):
             return mark
         with_comma = [row for row, cell in enumerate(cells) if "," in cell and is_number(cell)]
-        with_point = any("." in cell for cell in cells)
+        with_point = [row for row, cell in enumerate(cells) if "." in cell and is_number(cell)]
         if not with_comma and (not with_point or self.separator == ","):
             return "."
         # Every mark in this column could also separate thousands, so ask the other columns.
-        for other in self.positions.values():
-            if mark := proven_decimal_mark(self.cells[other]):
+        for other, at in self.positions.items():
+            can_tell = other.endswith("_s") or not column.endswith("_s")  # A label can be "1.0".
+            if can_tell and (mark := proven_decimal_mark(self.cells[at])):
                 return mark
-        if not with_comma:
-            return "."
+        # Thousands are common only in milliseconds, and 1.500 for 1500 only beside semicolons.
         in_seconds = SECONDS_PER_UNIT.get(split_heading(self.headings[position])[1], 1.0) >= 1
-        if self.separator != "," and in_seconds and not with_point:
+        if not with_comma and (in_seconds or self.separator != ";" or not with_point):
+            return "."
+        if with_comma and not with_point and in_seconds and self.separator != ",":
             return ","
-        cell = cells[with_comma[0]]
+        row = (with_comma or with_point)[0]
+        cell = cells[row].replace(",", ".")
         raise self.error(
-            with_comma[0],
-            f"{cell} could be {cell.replace(',', '.')} or {cell.replace(',', '')}; write "
-            "numbers with a decimal point and no thousands separator",
+            row,
+            f"{cells[row]} could be {cell} or {cell.replace('.', '')}; separate cells with commas, "
+            "and write numbers with a decimal point and no thousands separator",
         )
-
-
-def _scaled(values: NDArray[np.float64], unit_s: float) -> NDArray[np.float64]:
-    return np.array([to_seconds(value, unit_s) for value in values.tolist()])
-
-
-def split_rows(text: str, separator: str, path: PathLike, *, quoted: bool = True) -> Iterator[Row]:
-    """Yield the rows that hold anything, trimmed, without their trailing empty cells."""
-    reader = csv.reader(
-        io.StringIO(text),
-        delimiter=separator,
-        skipinitialspace=True,
-        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-    )
-    line = 1
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if reader.line_num > line and _swallowed_rows(raw, separator):
-                raise InputError(f'{path}, line {line}: a quote (") is never closed; close it')
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {line}: a cell is too long; check for a quote that is never closed"
-        ) from error
-
-
-def _swallowed_rows(cells: list[str], separator: str) -> bool:
-    """Whether a cell of several lines holds what look like the table's next rows."""
-    later_lines = (line for cell in cells for line in cell.split("\n")[1:])
-    return any(sum(map(is_number, line.split(separator))) >= 2 for line in later_lines)
-
-
-def _match_columns(headings: list[str], columns: Columns) -> dict[str, list[int]]:
-    """Return the positions of the best spelling of each wanted column."""
-    names = [split_heading(heading)[0] for heading in headings]
-    found: dict[str, list[int]] = {}
-    for column, others in columns.items():
-        taken = {position for positions in found.values() for position in positions}
-        for spelling in (column, *others):
-            wanted = split_heading(spelling)[0]
-            if matches := [i for i, name in enumerate(names) if name == wanted and i not in taken]:
-                found[column] = matches
-                break
-    return found
-
-
-def _choose(path: PathLike, headings: list[str], column: str, positions: list[int]) -> int:
-    """Among ``onset_s`` and ``onset_ms`` take seconds; refuse true twins."""
-    units = [split_heading(headings[position])[1] for position in positions]
-    if len(set(units)) < len(units):
-        names = " and ".join(shorten(headings[position]) for position in positions[:3])
-        raise InputError(f"{path}: the columns {names} could each be {column}; rename all but one")
-    return min(zip(units, positions, strict=True), key=lambda u: SECONDS_PER_UNIT.get(u[0]) != 1)[1]
 
 
 def find_sheet(
     text: str, path: PathLike, columns: Columns, required: Sequence[str]
 ) -> Sheet | None:
     """Parse the table whose header names the required columns, or return None if no line does."""
-    head = text[:_HEADER_SEARCH_CHARS].split("\n")
-    for index, line in enumerate(head):
-        if not any(character.isalpha() for character in line):
-            continue
-        candidates: list[tuple[int, int, str, list[str], dict[str, list[int]]]] = []
-        for separator in SEPARATORS:
-            if separator == " " and (candidates or line.startswith("#")):
-                continue  # Words of a title or a comment are not headings.
-            headings = next(split_rows(line, separator, path), (0, []))[1]
-            found = _match_columns(headings, columns) if len(headings) <= MAX_COLUMNS else {}
-            if found and all(column in found for column in required):
-                candidates.append((len(found), len(headings), separator, headings, found))
-        if not candidates:
-            continue
-        _, _, separator, headings, found = max(candidates, key=lambda c: c[:2])
-        body = "\n" * (index + 1) + "".join(text.split("\n", index + 1)[index + 1 :])
-        if separator == " " and not _starts_with_numbers(body, path):
-            continue
-        positions = {name: _choose(path, headings, name, at) for name, at in found.items()}
-        preamble = [_title(title, separator) for title in head[:index]]
-        sheet = Sheet(path, separator, headings, positions, [title for title in preamble if title])
-        sheet.fill(split_rows(body, separator, path))
-        return sheet
-    return None
-
-
-def _starts_with_numbers(body: str, path: PathLike) -> bool:
-    return any(map(is_number, next(split_rows(body, " ", path), (0, []))[1]))
+    head = first_lines(text)
+    header = find_header(head, path, columns, required)
+    if header is None:
+        return None
+    titles = (_title(line, header.separator) for line in head[: header.index])
+    sheet = Sheet(
+        path, header.separator, header.headings, header.positions(path), list(filter(None, titles))
+    )
+    sheet.fill(split_rows(text, header.separator, path, first_line=header.index + 2))
+    return sheet
 
 
 def _title(line: str, separator: str) -> str:
@@ -276,7 +188,7 @@ def _title(line: str, separator: str) -> str:
 
 def no_header(text: str, path: PathLike, what: str, required: Sequence[str]) -> InputError:
     """Return the error for a file in which no line names the required columns."""
-    lines = (line.strip() for line in text[:_HEADER_SEARCH_CHARS].split("\n"))
+    lines = (line.strip() for line in first_lines(text))
     first = next((line for line in lines if line and not line.startswith("#")), None)
     found = f"the file begins with {shorten(first)}" if first else "the file is empty"
     return InputError(f"{path}: no header with {', '.join(required)} ({what}); {found}")

@@ -106,6 +106,11 @@ def _decode(data: bytes, path: PathLike) -> str:
                 "save it again as UTF-8"
             ) from error
         line = data.count(b"\n", 0, error.start) + 1
+    text = data.decode("utf-8", "replace")
+    n_bad = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 3 * n_bad:
+        warn(f"{path}, line {line}: a byte that is not UTF-8 was read as \ufffd; retype that text")
+        return text
     if b"\0" not in data:
         # Nothing in a file tells one code page from another. Numbers are the same in all of them.
         warn(

@@ -2,8 +2,14 @@
 
 import math
 import re
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from birdcore.errors import UsageError
+
+_Time = TypeVar("_Time", float, NDArray[np.float64])
 
 _UNIT_NAMES = {
     1e-6: ("us", "\u03bcs", "usec", "microsecond", "microseconds"),
@@ -18,7 +24,7 @@ _TIME = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?)\s*(\D*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
-def to_seconds(value: float, unit_s: float) -> float:
+def to_seconds(value: _Time, unit_s: float) -> _Time:
     """Scale a time, dividing for small units so that 30 ms is exactly the float 0.03."""
     return value / round(1 / unit_s) if unit_s < 1 else value * unit_s
 

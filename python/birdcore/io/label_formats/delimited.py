@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,15 +11,9 @@ from numpy.typing import NDArray
 from birdcore.errors import InputError
 from birdcore.io.label_formats.segment import Segment, checked
 from birdcore.io.numbers import is_number
-from birdcore.io.sheets import (
-    SEPARATORS,
-    Sheet,
-    find_sheet,
-    no_header,
-    shorten,
-    split_heading,
-    split_rows,
-)
+from birdcore.io.headings import find_header, split_heading
+from birdcore.io.rows import SEPARATORS, first_lines, is_comment, shorten, split_rows
+from birdcore.io.sheets import Sheet, find_sheet, no_header
 from birdcore.io.text import PathLike
 
 _COLUMNS = {
@@ -31,8 +27,8 @@ _COLUMNS = {
     ),
     "duration_s": ("durations", "dur", "delta time", "length"),
     "label": (
-        "labels", "syllable", "syllables", "syllable type", "syllable label", "annotation",
-        "target", "name", "type", "class", "text", "species",
+        "labels", "syllable", "syllables", "syll", "syllable type", "syllable label",
+        "annotation", "target", "name", "type", "class", "text", "species",
     ),
     "file": (
         "begin path", "notated path", "audio path", "path", "file path", "audio file", "file name",
@@ -48,6 +44,8 @@ _NOT_LABELS = (
     "onsetsample", "offsetsample", "sequence", "annotpath", "beginfile", "endfile", "endpath",
     "begindate",
 )  # fmt: skip
+_REMARKS = ("remark", "comment", "notes")
+_UNPAIRED_QUOTE = re.compile(r'\t"(?!(?:[^"\n]|"")*+"\s*?$)', re.MULTILINE)
 _MEASUREMENTS = ("freq", "power", "time", "entropy", "energy", "amplitude")
 
 
@@ -63,32 +61,32 @@ def parse_delimited(text: str, path: PathLike, tier: str | None) -> list[Segment
 
 def _without_header(text: str, path: PathLike) -> Sheet | None:
     """Take rows of onset, offset and label. Title lines may come first, but no unknown header."""
-    lines = text[:65536].split("\n")
+    lines = first_lines(text)
     for separator in SEPARATORS:
         for index, line in enumerate(lines):
             cells = line.split() if separator == " " else line.strip().split(separator)
             cells = [cell.strip(' "') for cell in cells]
             if len(cells) >= 2 and is_number(cells[0]) and is_number(cells[1]):
+                if find_header(lines[:index], path, _COLUMNS, ["onset_s", "offset_s"]):
+                    return None
                 return _three_columns(text, path, separator, index + 1)
-            if sum(map(bool, cells)) > 1 and not line.startswith("#"):
-                break
-            if index and any(mark in line.strip(SEPARATORS) for mark in "\t;,"):
+            if sum(map(bool, cells)) > 1 and not is_comment(line):
                 break
     # Audacity writes an empty file for a track without labels.
-    return None if text.strip() else _three_columns("", path, "\t", 1)
+    is_empty_track = not text.strip() and Path(path).suffix.lower() == ".txt"
+    return _three_columns("", path, "\t", 1) if is_empty_track else None
 
 
-def _three_columns(text: str, path: PathLike, separator: str, first_line: int) -> Sheet | None:
-    title = "\n".join(text.split("\n", first_line - 1)[: first_line - 1])
-    if find_sheet(title, path, _COLUMNS, ["onset_s", "offset_s"]) is not None:
-        return None
+def _three_columns(text: str, path: PathLike, separator: str, first_line: int) -> Sheet:
     names = ["onset_s", "offset_s", "label"]
     sheet = Sheet(path, separator, names, {name: names.index(name) for name in names})
-    rows = split_rows(text, separator, path, quoted=separator != "\t" or text.startswith('"'))
+    # Audacity knows no quoting, so a label may begin with a quote that it never closes.
+    quoted = separator != "\t" or not _UNPAIRED_QUOTE.search(text)
+    rows = split_rows(text, separator, path, first_line=first_line, quoted=quoted)
     sheet.fill(
         (line, [*cells[:2], " ".join(cells[2:])] if separator == " " else cells)
         for line, cells in rows
-        if line >= first_line and cells[0] != "\\"  # A backslash begins a row of frequencies.
+        if cells[0] != "\\"  # A backslash begins a row of frequencies.
     )
     return sheet
 
@@ -116,6 +114,7 @@ def _find_label_column(sheet: Sheet, tier: str | None) -> None:
         and any(sheet.cells[position])
     ]
     spare = [p for p in spare if not all(map(is_number, filter(None, sheet.cells[p])))] or spare
+    spare = [p for p in spare if not names[p].startswith(_REMARKS)] or spare
     if len(spare) > 1:
         choices = " or ".join(shorten(sheet.headings[position]) for position in spare[:8])
         raise InputError(

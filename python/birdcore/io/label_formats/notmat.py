@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from birdcore.errors import InputError
+from birdcore.errors import InputError, warn
 from birdcore.io.label_formats.segment import MAX_LABEL_BYTES, Segment, checked
 from birdcore.io.text import PathLike, read_bytes, too_large
 
@@ -42,6 +42,10 @@ def read_notmat(path: PathLike) -> list[Segment]:
             f"{path}: {len(onsets_s)} onsets, {len(offsets_s)} offsets and {len(labels)} labels; "
             "there must be one of each for every segment"
         )
+    for index, onset_s in enumerate(onsets_s):
+        if offsets_s[index] < onset_s:  # evsonganaly lets a boundary be dragged past the other.
+            warn(f"{path}: segment {index + 1} ends before it begins; using only its onset")
+            offsets_s[index] = onset_s
     return [
         checked(Segment(*fields), f"{path}, segment {number}")
         for number, fields in enumerate(zip(onsets_s, offsets_s, labels, strict=True), start=1)

@@ -1,0 +1,99 @@
+"""A real scheduler and two worker processes on loopback."""
+
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support.batch_jobs import child_environment, clicks_batch, started, wait_until, write_clicks
+from support.detectors import chirps, firing_on
+
+import birdcore
+from birdcore.batch import cluster
+from birdcore.batch.runner import run_batch
+from birdcore.io.audio import write_wav
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """The scheduler's address, a client, and the worker processes by id."""
+    from distributed import Client
+
+    folder = tmp_path_factory.mktemp("cluster")
+    contact, processes = folder / "scheduler.json", []
+
+    def start(program, *options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *options]
+        command += ["--host", "127.0.0.1", "--scheduler-file", contact, "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen(command, cwd=folder, env=child_environment()))
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny")
+        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield address, client, {process.pid: process for process in processes[1:]}
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_command_and_a_function_give_the_local_table(dask, cli, tmp_path, monkeypatch):
+    address, client, _ = dask
+    monkeypatch.chdir(tmp_path)  # The workers are in another folder.
+    (tmp_path / "in").mkdir()
+    for seed in range(6):
+        write_wav(f"in/{seed}.wav", chirps(44100, seed=seed), 44100)
+    (tmp_path / "in/3 broken.wav").touch()
+    firing_on(chirps(44100)).save("detector.txt")
+    local = cli("detect", "detector.txt", "in")
+    remote = cli("detect", "detector.txt", "in", "--scheduler", address, "-o", "remote.csv")
+    assert local.stdout.count("\n") > 6
+    assert (tmp_path / "remote.csv").read_text() == local.stdout
+    assert remote.status == 1 and "3 broken.wav: the file is empty" in remote.stderr
+    with pytest.warns(UserWarning, match="3 broken.wav"):
+        birdcore.find_triggers("detector.txt", "in", executor=client).write("function.csv")
+    assert (tmp_path / "function.csv").read_text() == local.stdout
+
+
+def test_the_table_is_the_same_when_a_worker_is_killed_midway(dask, tmp_path):
+    _, client, workers = dask
+    expected = write_clicks(tmp_path / "in", 12)
+    (tmp_path / "05.wait").touch()
+
+    def kill_the_worker_on_file_5():
+        try:
+            victim = workers[wait_until(lambda: dict(started(tmp_path)).get("05"))]
+            victim.kill()
+            victim.wait()
+        finally:
+            (tmp_path / "05.wait").unlink()
+
+    with ThreadPoolExecutor(1) as helper:
+        killing = helper.submit(kill_the_worker_on_file_5)
+        table = run_batch(clicks_batch(control=tmp_path), tmp_path / "in", executor=client)
+        killing.result()
+    table.write(tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == expected
+    assert {process for name, process in started(tmp_path) if name == "05"} == set(workers)
+
+
+def test_a_scheduler_that_is_not_there_is_named(cli, tmp_path, monkeypatch):
+    import socket
+
+    write_clicks(tmp_path, 1)
+    monkeypatch.setattr(cluster, "_CONNECT_TIMEOUT_S", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        result = cli("pitch", tmp_path, "--scheduler", address)
+    assert result.status == 1 and f"{address}: no Dask scheduler answered" in result.stderr
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    result = cli("pitch", tmp_path, "--scheduler", address)
+    assert result.status == 2 and "birdcore[cluster]" in result.stderr
