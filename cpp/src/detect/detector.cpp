@@ -101,6 +101,7 @@ void Detector::reset() noexcept {
     Impl& self = *impl_;
     if (self.resampler) self.resampler->reset();
     self.spectrogram.reset();
+    self.network.reset();
     self.trigger.reset();
     self.n_samples = 0;
 }

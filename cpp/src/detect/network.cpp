@@ -10,29 +10,35 @@ namespace {
 using Function = NetworkStep::Function;
 using Remainder = FoldedInput::Remainder;
 
-constexpr std::size_t kMaxBatch = Spectrogram::kMaxBatch;
+static_assert(Spectrogram::kMaxBatch <= kMaxBatchFrames);
 
 /// Below this deviation, relative to the mean, a z-score would mostly magnify rounding error.
 constexpr float kLeastContrast = 1e-3F;
 
-PackedLayer pack(const NetworkLayer& layer, std::size_t n_leading_zeros) {
+PackedLayer pack(const NetworkLayer& layer, std::size_t n_leading_zeros, std::size_t n_lanes) {
     const std::size_t n_units = layer.biases.size(), n_inputs = layer.weights.size() / n_units;
     PackedLayer packed{round_up(n_inputs), round_up(n_units, kUnitsPerGroup), round_up(n_units),
                        layer.activation};
     packed.weights.resize(packed.n_units * packed.n_inputs);
-    for (std::size_t unit = 0; unit < n_units; ++unit) {
-        const std::size_t in_group = unit % kUnitsPerGroup;
-        float* group = &packed.weights[(unit - in_group) * packed.n_inputs];
-        for (std::size_t i = 0; i < n_inputs; ++i) {
-            const std::size_t at = i + n_leading_zeros;
-            group[(at / 16 * kUnitsPerGroup + in_group) * 16 + at % 16] =
-                layer.weights[unit * n_inputs + i];
+    auto weight = packed.weights.begin();
+    for (std::size_t group = 0; group < n_units; group += kUnitsPerGroup) {
+        for (std::size_t lane = 0; lane < 16; lane += n_lanes) {
+            for (std::size_t chunk = lane; chunk < packed.n_inputs; chunk += 16) {
+                for (std::size_t k = 0; k < kUnitsPerGroup * n_lanes; ++k, ++weight) {
+                    const std::size_t unit = group + k / n_lanes;
+                    const std::size_t i =
+                        chunk + k % n_lanes - n_leading_zeros;  // wraps in the padding
+                    if (unit < n_units && i < n_inputs)
+                        *weight = layer.weights[unit * n_inputs + i];
+                }
+            }
         }
     }
+    packed.begun.resize(packed.n_units * kFramesAhead * 16);
     packed.biases.assign(layer.biases.begin(), layer.biases.end());
     packed.biases.resize(packed.width);
-    packed.products.resize(kMaxBatch * packed.width);
-    packed.outputs.resize(kMaxBatch * packed.width);
+    packed.products.resize(kMaxBatchFrames * packed.width);
+    packed.outputs.resize(kMaxBatchFrames * packed.width);
     return packed;
 }
 
@@ -67,16 +73,16 @@ Network::Network(const DetectorConfig& config)
       n_leading_zeros_(round_up(n_inputs_) - n_inputs_),
       output_gains_(config.targets.size(), 1),
       output_offsets_(config.targets.size(), 0),
-      scores_(kMaxBatch * config.targets.size()) {
+      scores_(kMaxBatchFrames * config.targets.size()) {
     FoldedInput folded = fold_input(config);
     remainder_ = folded.remainder;
     if (remainder_ == Remainder::apply_steps) {
         steps_ = std::move(folded.steps);
-        normalised_.resize(kMaxBatch * round_up(n_inputs_));
+        normalised_.resize(kMaxBatchFrames * round_up(n_inputs_));
     }
-    layers_.push_back(pack(folded.first_layer, n_leading_zeros_));
+    layers_.push_back(pack(folded.first_layer, n_leading_zeros_, kernels_->n_lanes));
     for (std::size_t i = 1; i < config.layers.size(); ++i) {
-        layers_.push_back(pack(config.layers[i], 0));
+        layers_.push_back(pack(config.layers[i], 0, kernels_->n_lanes));
     }
     for (const NetworkStep& step : config.output_steps) {
         for (std::size_t k = 0; k < output_gains_.size(); ++k) {
@@ -100,39 +106,53 @@ float Network::input_scale(const Moments& moments) const noexcept {
     return remainder_ == Remainder::divide_by_norm ? 1 / std::sqrt(spread + squared_means) : 1;
 }
 
-void Network::apply_steps(const float* context, float* normalised) const noexcept {
-    std::copy_n(context, n_inputs_, normalised);
-    for (const NetworkStep& step : steps_) apply_step(step, {normalised, n_inputs_});
+void Network::multiply_first_layer(const Spectrogram& spectrogram, std::size_t n_frames) noexcept {
+    PackedLayer& layer = layers_.front();
+    const std::size_t n_bins = spectrogram.n_bins(), n_late = (kFramesAhead - 1) * n_bins;
+    const float* inputs = spectrogram.context(n_frames - 1) - n_leading_zeros_;
+    if (remainder_ == Remainder::apply_steps) {
+        for (std::size_t i = 0; i < n_frames; ++i) {
+            const std::span v(&normalised_[i * layer.n_inputs + n_leading_zeros_], n_inputs_);
+            std::copy_n(spectrogram.context(n_frames - 1 - i), n_inputs_, v.begin());
+            for (const NetworkStep& step : steps_) apply_step(step, v);
+        }
+        kernels_->multiply(layer, normalised_.data(), layer.n_inputs, n_frames);
+    } else if (n_frames >= kFramesAhead || n_late >= n_inputs_) {
+        kernels_->multiply(layer, inputs, n_bins, n_frames);
+        n_begun_ = 0;
+    } else {
+        // One frame alone is limited by reading the weights, not by arithmetic. Most of the next
+        // frames' inputs are known already, so their sums are begun in the same reading.
+        const std::size_t n_early = (layer.n_inputs - n_late) / 16 * 16;
+        for (std::size_t i = 0; i < n_frames; ++i, inputs += n_bins) {
+            if (n_begun_ == 0) {
+                kernels_->begin(layer, inputs, n_bins, n_early);
+                n_begun_ = kFramesAhead;
+            }
+            kernels_->finish(layer, kFramesAhead - n_begun_--, inputs, n_early, i);
+        }
+    }
 }
 
 void Network::forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept {
-    const float* inputs = spectrogram.context(n_frames - 1) - n_leading_zeros_;
-    std::size_t stride = spectrogram.n_bins();
-    if (remainder_ == Remainder::apply_steps) {
-        inputs = normalised_.data();
-        stride = round_up(n_inputs_);
-    }
     for (std::size_t i = 0; i < n_frames; ++i) {
-        const std::size_t age = n_frames - 1 - i;
-        scales_[i] = input_scale(spectrogram.moments(age));
-        if (remainder_ == Remainder::apply_steps) {
-            apply_steps(spectrogram.context(age), &normalised_[i * stride + n_leading_zeros_]);
-        }
+        scales_[i] = input_scale(spectrogram.moments(n_frames - 1 - i));
+    }
+    multiply_first_layer(spectrogram, n_frames);
+    kernels_->activate(layers_.front(), scales_.data(), n_frames);
+    for (std::size_t i = 1; i < layers_.size(); ++i) {
+        kernels_->multiply(layers_[i], layers_[i - 1].outputs.data(), layers_[i - 1].width,
+                           n_frames);
+        kernels_->activate(layers_[i], ones_.data(), n_frames);
     }
 
-    const float* scales = scales_.data();
-    for (PackedLayer& layer : layers_) {
-        kernels_->forward(layer, inputs, stride, scales, n_frames);
-        inputs = layer.outputs.data();
-        stride = layer.width;
-        scales = ones_.data();
-    }
-
+    const PackedLayer& last = layers_.back();
     const std::size_t n_targets = output_gains_.size();
     for (std::size_t i = 0; i < n_frames; ++i) {
         const bool judged = scales_[i] > 0 && std::isfinite(scales_[i]);
         for (std::size_t k = 0; k < n_targets; ++k) {
-            const float score = inputs[i * stride + k] * output_gains_[k] + output_offsets_[k];
+            const float score =
+                last.outputs[i * last.width + k] * output_gains_[k] + output_offsets_[k];
             scores_[i * n_targets + k] =
                 judged && std::isfinite(score) ? score : std::numeric_limits<float>::quiet_NaN();
         }

@@ -11,14 +11,15 @@
 
 namespace birdcore {
 
-/// The forward pass over the newest frames of a spectrogram. It keeps nothing between frames.
+/// The forward pass over the newest frames of a spectrogram.
 class Network {
 public:
     /// `config` has been validated.
     explicit Network(const DetectorConfig& config);
 
-    /// Scores the newest n_frames frames, at most Spectrogram::kMaxBatch.
+    /// Scores the newest n_frames frames, which follow those of the last call.
     void forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept;
+    void reset() noexcept { n_begun_ = 0; }
 
     /// The scores of frame i of the last forward pass, oldest first. NaN where there was nothing
     /// to judge: digital silence, non-finite audio, or a constant input that has no z-score.
@@ -29,7 +30,7 @@ public:
 private:
     /// The factor that completes a frame's normalisation, or 0 if the frame cannot be judged.
     float input_scale(const Moments& moments) const noexcept;
-    void apply_steps(const float* context, float* normalised) const noexcept;
+    void multiply_first_layer(const Spectrogram& spectrogram, std::size_t n_frames) noexcept;
 
     const NetworkKernels* kernels_;
     std::size_t n_inputs_;
@@ -38,8 +39,9 @@ private:
     std::vector<NetworkStep> steps_;
     AlignedVector<float> normalised_;  // [frame][padded input], only for steps_
     std::vector<PackedLayer> layers_;
+    std::size_t n_begun_ = 0;  // coming frames whose first-layer sums are begun
     std::vector<float> output_gains_, output_offsets_, scores_;
-    std::array<float, Spectrogram::kMaxBatch> scales_{}, ones_{};
+    std::array<float, kMaxBatchFrames> scales_{}, ones_{};
 };
 
 }  // namespace birdcore

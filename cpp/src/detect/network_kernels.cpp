@@ -16,67 +16,107 @@ constexpr std::size_t kTileFrames = 6;
 constexpr std::size_t kTileFrames = 3;
 #endif
 
-/// Multiplies one group of units with kFrames inputs. Lanes are independent until the end, so a
-/// tile covers the 16 of them in passes of kPassParts vectors.
-template <std::size_t kFrames, std::size_t kPassParts>
-BIRDCORE_INLINE void tile(const float* weights, std::size_t n_inputs, const float* inputs,
-                          std::size_t stride, float* products, std::size_t width) {
-    Sum16 sums[kFrames][kUnitsPerGroup];
-#pragma GCC unroll 4
-    for (std::size_t first = 0; first < kParts; first += kPassParts) {
-        Vec partial[kFrames][kUnitsPerGroup][kPassParts] = {};
-        for (std::size_t i = 0; i < n_inputs; i += 16) {
-#pragma GCC unroll 4
-            for (std::size_t p = 0; p < kPassParts; ++p) {
-                const std::size_t lane = (first + p) * kLanes;
-                Vec x[kFrames];
-#pragma GCC unroll 6
-                for (std::size_t f = 0; f < kFrames; ++f) {
-                    x[f] = in_register(load(inputs + f * stride + i + lane));
-                }
-#pragma GCC unroll 4
-                for (std::size_t u = 0; u < kUnitsPerGroup; ++u) {
-                    Vec w = load(weights + i * kUnitsPerGroup + u * 16 + lane);
-                    if constexpr (kFrames > 1) w = in_register(w);
-#pragma GCC unroll 6
-                    for (std::size_t f = 0; f < kFrames; ++f) {
-                        partial[f][u][p] = fma_exact(w, x[f], partial[f][u][p]);
-                    }
-                }
-            }
-        }
+// Inputs whose weights, for one group and one vector of the 16 lanes, fill half the L1 cache.
+constexpr std::size_t kInputsPerBlock = 16384 / (kUnitsPerGroup * sizeof(Vec)) * 16;
+
+constexpr std::size_t kSumsPerFrame = kUnitsPerGroup * 16;
+
+/// One pass of a product: a group of units, one vector of the 16 lanes, a range of the inputs.
+struct Pass {
+    const float* weights;
+    std::size_t lane, first_input, end_input;
+};
+
+BIRDCORE_INLINE Pass make_pass(const PackedLayer& layer, std::size_t unit, std::size_t part,
+                               std::size_t first_input, std::size_t end_input) {
+    const std::size_t per_part = layer.n_inputs / kParts * kUnitsPerGroup;
+    return {layer.weights.data() + unit * layer.n_inputs + part * per_part, part * kLanes,
+            first_input, end_input};
+}
+
+/// Continues the sums [frame][unit][16] of kFrames frames, or starts them at the first input.
+template <std::size_t kFrames>
+BIRDCORE_INLINE void tile(const Pass& pass, const float* inputs, std::size_t stride, float* sums) {
+    constexpr std::size_t kSums = kFrames * kUnitsPerGroup;
+    Vec partial[kSums];
 #pragma GCC unroll 24
-        for (std::size_t k = 0; k < kFrames * kUnitsPerGroup; ++k) {
-            const std::size_t f = k / kUnitsPerGroup, u = k % kUnitsPerGroup;
-            for (std::size_t p = 0; p < kPassParts; ++p) {
-                sums[f][u].parts[first + p] = partial[f][u][p];
+    for (std::size_t k = 0; k < kSums; ++k) {
+        partial[k] = pass.first_input == 0 ? Vec{} : load(sums + 16 * k + pass.lane);
+    }
+    const float* weights = pass.weights + pass.first_input / kParts * kUnitsPerGroup;
+    const float* end = inputs + pass.lane + pass.end_input;
+    for (inputs += pass.lane + pass.first_input; inputs < end; inputs += 16) {
+        Vec x[kFrames];
+#pragma GCC unroll 6
+        for (std::size_t f = 0; f < kFrames; ++f) x[f] = in_register(load(inputs + f * stride));
+#pragma GCC unroll 4
+        for (std::size_t u = 0; u < kUnitsPerGroup; ++u, weights += kLanes) {
+            const Vec w = in_register(load(weights));
+#pragma GCC unroll 6
+            for (std::size_t f = 0; f < kFrames; ++f) {
+                Vec& sum = partial[f * kUnitsPerGroup + u];
+                sum = fma_exact(w, x[f], sum);
             }
         }
     }
-#pragma GCC unroll 6
-    for (std::size_t f = 0; f < kFrames; ++f) {
-        const Vec total = totals(sums[f][0], sums[f][1], sums[f][2], sums[f][3]);
-        std::memcpy(products + f * width, &total, kUnitsPerGroup * sizeof(float));
+#pragma GCC unroll 24
+    for (std::size_t k = 0; k < kSums; ++k) store(sums + 16 * k + pass.lane, partial[k]);
+}
+
+/// Adds up the lanes of one frame's sums.
+BIRDCORE_INLINE void store_products(const float* sums, float* products) {
+    Sum16 units[kUnitsPerGroup];
+#pragma GCC unroll 16
+    for (std::size_t k = 0; k < kUnitsPerGroup * kParts; ++k) {
+        units[k / kParts].parts[k % kParts] = load(sums + k * kLanes);
     }
+    const Vec total = totals(units[0], units[1], units[2], units[3]);
+    std::memcpy(products, &total, kUnitsPerGroup * sizeof(float));
 }
 
 void multiply(PackedLayer& layer, const float* inputs, std::size_t stride, std::size_t n_frames) {
-    const std::size_t n = layer.n_inputs, width = layer.width;
+    alignas(64) float sums[kMaxBatchFrames * kSumsPerFrame];
     for (std::size_t unit = 0; unit < layer.n_units; unit += kUnitsPerGroup) {
-        const float* weights = layer.weights.data() + unit * n;
-        float* products = layer.products.data() + unit;
-        std::size_t f = 0;
-        for (; f + kTileFrames <= n_frames; f += kTileFrames) {
-            tile<kTileFrames, 1>(weights, n, inputs + f * stride, stride, products + f * width,
-                                 width);
+        for (std::size_t first = 0; first < layer.n_inputs; first += kInputsPerBlock) {
+            const std::size_t end = std::min(first + kInputsPerBlock, layer.n_inputs);
+            for (std::size_t part = 0; part < kParts; ++part) {
+                const Pass pass = make_pass(layer, unit, part, first, end);
+                std::size_t f = 0;
+                for (; f + kTileFrames <= n_frames; f += kTileFrames) {
+                    tile<kTileFrames>(pass, inputs + f * stride, stride, sums + f * kSumsPerFrame);
+                }
+                for (; f < n_frames; ++f) {
+                    tile<1>(pass, inputs + f * stride, stride, sums + f * kSumsPerFrame);
+                }
+            }
         }
-        for (; f < n_frames; ++f) {
-            tile<1, kParts>(weights, n, inputs + f * stride, stride, products + f * width, width);
+        for (std::size_t f = 0; f < n_frames; ++f) {
+            store_products(sums + f * kSumsPerFrame, &layer.products[f * layer.width + unit]);
         }
     }
 }
 
-BIRDCORE_INLINE Vec activate(Activation activation, Vec x) {
+void begin(PackedLayer& layer, const float* inputs, std::size_t stride, std::size_t n_early) {
+    for (std::size_t unit = 0; unit < layer.n_units; unit += kUnitsPerGroup) {
+        float* sums = &layer.begun[unit * kFramesAhead * 16];
+        for (std::size_t part = 0; part < kParts; ++part) {
+            tile<kFramesAhead>(make_pass(layer, unit, part, 0, n_early), inputs, stride, sums);
+        }
+    }
+}
+
+void finish(PackedLayer& layer, std::size_t which, const float* input, std::size_t n_early,
+            std::size_t row) {
+    for (std::size_t unit = 0; unit < layer.n_units; unit += kUnitsPerGroup) {
+        float* sums = &layer.begun[unit * kFramesAhead * 16 + which * kSumsPerFrame];
+        for (std::size_t part = 0; part < kParts; ++part) {
+            tile<1>(make_pass(layer, unit, part, n_early, layer.n_inputs), input, 0, sums);
+        }
+        store_products(sums, &layer.products[row * layer.width + unit]);
+    }
+}
+
+BIRDCORE_INLINE Vec apply(Activation activation, Vec x) {
     switch (activation) {
         case Activation::tanh:
             return tanh(x);
@@ -92,9 +132,7 @@ BIRDCORE_INLINE Vec activate(Activation activation, Vec x) {
     return x;
 }
 
-void forward(PackedLayer& layer, const float* inputs, std::size_t stride, const float* scales,
-             std::size_t n_frames) {
-    multiply(layer, inputs, stride, n_frames);
+void activate(PackedLayer& layer, const float* scales, std::size_t n_frames) {
     const float* products = layer.products.data();
     const float* biases = layer.biases.data();
     float* outputs = layer.outputs.data();
@@ -103,14 +141,14 @@ void forward(PackedLayer& layer, const float* inputs, std::size_t stride, const 
     for (std::size_t f = 0; f < n_frames; ++f, products += width, outputs += width) {
         for (std::size_t i = 0; i < n_units; i += kLanes) {
             const Vec x = fma_exact(load(products + i), splat(scales[f]), load(biases + i));
-            store(outputs + i, activate(activation, x));
+            store(outputs + i, apply(activation, x));
         }
     }
 }
 
 }  // namespace
 
-const NetworkKernels network_kernels{forward};
+const NetworkKernels network_kernels{kLanes, multiply, begin, finish, activate};
 
 }  // namespace birdcore::BIRDCORE_LEVEL
 

@@ -25,9 +25,9 @@ DetectorConfig small_detector() {
     config.input_steps = {
         {NetworkStep::Function::normalizestd},
         {NetworkStep::Function::mapstd, uniform_noise(kInputs, 1), uniform_noise(kInputs, 2)}};
-    config.layers = {{uniform_noise(6 * kInputs, 3, 0.1F), uniform_noise(6, 4), Activation::tanh},
+    config.layers = {{uniform_noise(6 * kInputs, 3, 0.2F), uniform_noise(6, 4), Activation::tanh},
                      {uniform_noise(2 * 6, 5), {0, 0}, Activation::logistic}};
-    config.targets = {{"a", 0.5F, 0.005}, {" b=1, 5% ", 0.5F, 0}};
+    config.targets = {{"a", 0.3F, 0.005}, {" b=1, 5% ", 0.7F, 0}};
     config.timing = DetectorConfig::Timing::interpolated;
     config.provenance = {{"note", "two\nlines"}};
     return config;
@@ -69,7 +69,7 @@ TEST(detector_never_allocates_and_gives_the_same_bits_for_any_block_and_level) {
         CHECK(expected.events.size() > 10);
         for_each_simd_level([&] {
             Detector detector(small_detector(), rate_hz);
-            for (const std::size_t block : {1, 32, 457, 5000})
+            for (const std::size_t block : {1, 32, 100, 170, 457, 5000})
                 CHECK(run(detector, audio, block) == expected);
         });
     }
