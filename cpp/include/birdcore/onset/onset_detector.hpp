@@ -27,20 +27,33 @@ struct OnsetConfig {
     double range_db = 60;           ///< and no further than this below the loudest recent sound.
 
     // Depressing synapses.
-    double release_fraction = 0.1;
+    double release_fraction = 0.15;
     double clearance_per_s = 1100;
-    double recovery_per_s = 20;
+    double recovery_per_s = 60;
 
     // First layer: one leaky integrate-and-fire cell per band and level.
     double step_s = 0.0005;  ///< Synapses and cells advance in steps of about this length.
-    int spread_bands = 6;    ///< A cell also listens to this many bands on either side.
-    double weight_per_s = 7200;
+    int spread_bands = 3;    ///< A cell also listens to this many bands on either side.
+    double weight_per_s = 6000;
     double leak_per_cycle = 0.15;
-    double refractory_s = 0.02;
+    double refractory_s = 0.01;
 
-    // Second layer.
-    double merge_spikes = 30;
-    double min_interval_s = 0.05;
+    // Second layer: one cell per band. The first to fire reports the onset and silences the rest.
+    int merge_spread_bands = 24;
+    double merge_spikes = 12;       ///< The threshold, for a clear rise out of silence.
+    double merge_leak_s = 0.009;    ///< The cells' time constant.
+    double min_interval_s = 0.03;   ///< Dead time after an onset. Shorten it for fast trills.
+    double min_quiet_s = 0;         ///< The dead time also lasts until the first layer is this quiet.
+    double fatigue_db = 16;         ///< Raises the threshold after the dead time, fading quickly.
+    double start_lead_s = 0.003;    ///< An onset's start precedes its spikes' mean time by this.
+
+    // The gap before an onset, judged from the nerve's activity in dB above the lowest level.
+    double gap_weight = 0.6;        ///< dB of threshold for each dB of activity left in the gap.
+    double gap_fall_s = 0.004;      ///< How quickly a gap is noticed,
+    double gap_rise_s = 0.08;       ///< and how slowly it is forgotten.
+    double rise_db = 6;             ///< Activity should rise this far above the gap's,
+    double rise_weight = 1.5;       ///< with this many dB of threshold for each dB lacking,
+    double rise_smoothing_s = 0.004;  ///< after smoothing over this time.
 };
 
 /// The preset `birdsong`, `speech` or `paper`, less any bands that `rate_hz` cannot carry. Compare

@@ -1,0 +1,1 @@
+"""Spiking onset detection, after Smith and Fraser (2004)."""
