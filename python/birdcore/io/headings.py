@@ -78,7 +78,7 @@ def find_header(
     """Return the line above the data that names most columns; a title may name some by chance."""
     headers: list[Header] = []
     for index, line in enumerate(lines):
-        found = []
+        found: list[Header] = []
         for separator in SEPARATORS if any(map(str.isalpha, line)) else "":
             headings = next(split_rows(line, separator, path), (0, []))[1]
             if len(headings) > MAX_COLUMNS or sum(map(is_number, headings)) >= 2:

@@ -47,7 +47,9 @@ def _lines(text: str, path: PathLike) -> Iterator[str]:
         yield line[0]
 
 
-def split_rows(text: str, separator: str, path: PathLike, *, first_line: int = 1, quoted: bool = True) -> Iterator[Row]:
+def split_rows(
+    text: str, separator: str, path: PathLike, *, first_line: int = 1, quoted: bool = True
+) -> Iterator[Row]:
     """Yield the rows that hold anything, trimmed, without their trailing empty cells."""
     reader = csv.reader(
         itertools.islice(_lines(text, path), first_line - 1, None),
@@ -76,5 +78,3 @@ def _swallowed_rows(cells: list[str], separator: str) -> bool:
     """Whether a cell of several lines holds what look like the table's next rows."""
     later_lines = (line for cell in cells for line in cell.split("\n")[1:])
     return any(sum(map(is_number, line.split(separator))) >= 2 for line in later_lines)
-
-

@@ -1,25 +1,21 @@
 """The one reader of CSV and similar tables, as people and spreadsheets save them."""
 
-import csv
 import itertools
 import math
-import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.errors import InputError
-from birdcore.io.numbers import is_number, parse_number, proven_decimal_mark
 from birdcore.io.headings import Columns, find_header, split_heading
+from birdcore.io.numbers import is_number, parse_number, proven_decimal_mark
 from birdcore.io.rows import Row, first_lines, is_comment, shorten, split_rows
 from birdcore.io.tables import unguard
 from birdcore.io.text import MAX_TEXT_BYTES, PathLike, read_text
 from birdcore.io.units import SECONDS_PER_UNIT, to_seconds
-
 
 MAX_CELLS = 30_000_000
 _MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "null", "none"))

@@ -1,18 +1,19 @@
 """A real scheduler and two worker processes on loopback."""
 
 import json
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support.batch_jobs import child_environment, clicks_batch, started, wait_until, write_clicks
-from support.detectors import chirps, firing_on
 
 import birdcore
 from birdcore.batch import cluster
 from birdcore.batch.runner import run_batch
 from birdcore.io.audio import write_wav
+from support.batch_jobs import child_environment, clicks_batch, started, wait_until, write_clicks
+from support.detectors import chirps, firing_on, random_model
 
 
 @pytest.fixture(scope="module")
@@ -49,16 +50,16 @@ def test_a_command_and_a_function_give_the_local_table(dask, cli, tmp_path, monk
     monkeypatch.chdir(tmp_path)  # The workers are in another folder.
     (tmp_path / "in").mkdir()
     for seed in range(6):
-        write_wav(f"in/{seed}.wav", chirps(44100, seed=seed), 44100)
+        write_wav(f"in/{seed}.wav", chirps(seed=seed), 44100)
     (tmp_path / "in/3 broken.wav").touch()
-    firing_on(chirps(44100)).save("detector.txt")
+    firing_on(chirps(), random_model()).save("detector.txt")
     local = cli("detect", "detector.txt", "in")
     remote = cli("detect", "detector.txt", "in", "--scheduler", address, "-o", "remote.csv")
     assert local.stdout.count("\n") > 6
     assert (tmp_path / "remote.csv").read_text() == local.stdout
     assert remote.status == 1 and "3 broken.wav: the file is empty" in remote.stderr
     with pytest.warns(UserWarning, match="3 broken.wav"):
-        birdcore.find_triggers("detector.txt", "in", executor=client).write("function.csv")
+        birdcore.find_events("detector.txt", "in", executor=client).write("function.csv")
     assert (tmp_path / "function.csv").read_text() == local.stdout
 
 
@@ -85,15 +86,15 @@ def test_the_table_is_the_same_when_a_worker_is_killed_midway(dask, tmp_path):
 
 
 def test_a_scheduler_that_is_not_there_is_named(cli, tmp_path, monkeypatch):
-    import socket
-
     write_clicks(tmp_path, 1)
+    random_model().save(tmp_path / "detector.txt")
+    command = "detect", tmp_path / "detector.txt", tmp_path
     monkeypatch.setattr(cluster, "_CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        result = cli("pitch", tmp_path, "--scheduler", address)
+        result = cli(*command, "--scheduler", address)
     assert result.status == 1 and f"{address}: no Dask scheduler answered" in result.stderr
     monkeypatch.setitem(sys.modules, "distributed", None)
-    result = cli("pitch", tmp_path, "--scheduler", address)
+    result = cli(*command, "--scheduler", address)
     assert result.status == 2 and "birdcore[cluster]" in result.stderr

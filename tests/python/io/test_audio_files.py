@@ -9,7 +9,6 @@ from birdcore.io.audio import open_audio, read_audio, resample, write_wav
 from support.audio_files import LOSSLESS_FORMS, LOSSY_FORMS, noise_16_bit, unfinish, write_cbin
 
 
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", LOSSLESS_FORMS)
 def test_every_lossless_form_gives_the_same_samples(tmp_path, name):

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.errors import InputError
+from birdcore.io.headings import find_header, split_heading
 from birdcore.io.label_formats.segment import Segment, checked
 from birdcore.io.numbers import is_number
-from birdcore.io.headings import find_header, split_heading
 from birdcore.io.rows import SEPARATORS, first_lines, is_comment, shorten, split_rows
 from birdcore.io.sheets import Sheet, find_sheet, no_header
 from birdcore.io.text import PathLike
