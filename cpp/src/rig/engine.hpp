@@ -1,0 +1,99 @@
+#pragma once
+
+#include <atomic>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "rig/audio_processor.hpp"
+#include "rig/audio_tap.hpp"
+#include "rig/engine_config.hpp"
+#include "rig/meters.hpp"
+#include "rig/outputs.hpp"
+#include "rig/rendition.hpp"
+#include "rig/rule.hpp"
+#include "rig/trigger_source.hpp"
+
+namespace birdcore {
+
+/// Runs an experiment: listens to each bird, judges every target by its rules, and gives feedback.
+///
+/// Each piece of audio goes through three stages. Every bird's sources and syllable timers turn it
+/// into cues. The cues of all birds are judged in order of time, so that decisions do not depend
+/// on the block size. Then what is due is written to the output, on the very sample decided.
+class Engine final : public AudioProcessor {
+public:
+    /// Things that went missing because a queue was full or the stream broke.
+    struct Losses {
+        std::int64_t n_renditions, n_recorded_samples, n_deliveries;
+    };
+
+    /// `sources` has a list for each bird. `board` may be null.
+    Engine(const EngineConfig& config, std::vector<std::vector<NamedSource>> sources,
+           std::shared_ptr<TtlSink> board);
+
+    // From one other thread, while the stream runs:
+    bool pop_rendition(Rendition& rendition) noexcept { return log_.pop(rendition); }
+    std::vector<float> take_audio() { return tap_ ? tap_->take() : std::vector<float>(); }
+    /// The bird's first source, which is the one that can be replaced.
+    SourceSlot& detector(std::size_t bird) { return birds_.at(bird).sources.at(0); }
+    Meters& meters(std::size_t bird) { return birds_.at(bird).meters; }
+    [[nodiscard]] Losses losses() const noexcept;
+    /// When sample 0 was captured, judging by the latest block.
+    [[nodiscard]] std::int64_t origin_wall_ns() const noexcept { return origin_wall_ns_; }
+    /// Local time minus UTC. Until it is known, hours of operation do not apply.
+    void set_utc_offset(std::optional<double> offset_s) noexcept;
+
+private:
+    /// A rule, and what it needs to wait for the end of a syllable.
+    struct ActiveRule {
+        Rule rule;
+        std::optional<SyllableTimer> timer;
+        bool in_syllable = false;
+        std::optional<Rendition> waiting;
+    };
+    struct Bird {
+        Bird(const BirdConfig& config, std::vector<NamedSource> named, double rate_hz);
+        Meters meters;
+        Limiter limiter;
+        std::deque<SourceSlot> sources;
+        std::vector<ActiveRule> rules;
+    };
+    struct Cue {
+        enum Kind { kSyllableBegins, kTarget, kSyllableEnds };
+        std::int64_t sample;
+        std::size_t bird;
+        Kind kind;
+        int index;     // of the target, or of the rule whose timer spoke
+        double value;  // the score, or the duration
+        int source_id;
+    };
+
+    void process(const AudioBlock& block) noexcept override;
+    void reset() noexcept override;
+    void listen(std::size_t bird, const float* frames, std::size_t n_frames) noexcept;
+    void add_cue(const Cue& cue) noexcept;
+    void on_target(const Cue& cue, const AudioBlock& block) noexcept;
+    void on_syllable_edge(const Cue& cue) noexcept;
+    void apply(ActiveRule& active, Rendition rendition) noexcept;
+    void measure(Rendition& rendition, bool tested) noexcept;
+    void decide(Rendition& rendition, std::int64_t decision_sample) noexcept;
+    Verdict deliver(Rendition& rendition, const Rule::Draw& draw, std::int64_t decision_sample) noexcept;
+    void end_wait(ActiveRule& active, double duration_s, std::int64_t sample) noexcept;
+    [[nodiscard]] bool is_in_hours(const Rendition& rendition) const noexcept;
+    void log(const Rendition& rendition) noexcept;
+
+    SpscQueue<Rendition> log_{16384};
+    std::unique_ptr<AudioTap> tap_;
+    Outputs outputs_;
+    std::deque<Bird> birds_;
+    std::vector<Cue> cues_;
+    std::int64_t now_ = 0;          // the end of the piece in hand
+    std::int64_t timer_origin_ = 0;  // the sample at which the syllable timers were reset
+    std::int64_t lost_samples_ = 0;
+    std::atomic<double> utc_offset_s_{Rendition::kNone};
+    std::atomic<std::int64_t> origin_wall_ns_{0}, n_unlogged_{0};
+};
+
+}  // namespace birdcore

@@ -1,0 +1,148 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from birdcore.cli.common import progress_bar, time_option
+from birdcore.errors import UsageError
+from birdcore.rig.display import Messages, show_until_stopped
+from birdcore.rig.live import Rig
+from birdcore.rig.monitor import counts_of, describe_counts
+from birdcore.rig.options import RigOptions
+from birdcore.rig.replay import Replay
+from birdcore.rig.signals import stop_on_signals
+
+
+def _option(flag: str, metavar: str, help: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(flag, metavar=metavar, help=help)
+    return option
+
+
+def main(
+    setup: Annotated[
+        Path, typer.Argument(metavar="DETECTOR|EXPERIMENT.toml", help="What to run.")
+    ],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="A new folder for the run.")
+    ],
+    more_recordings: Annotated[
+        list[Path] | None, typer.Argument(metavar="", hidden=True, readable=False)
+    ] = None,
+    replay: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--replay",
+            metavar="RECORDINGS...",
+            readable=False,
+            help="Take audio from files or folders. No device or board is opened.",
+        ),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in DIR, with its percentiles.")
+    ] = False,
+    history: Annotated[
+        Path | None, _option("--history", "DIR", "Start running percentiles from an earlier run.")
+    ] = None,
+    duration: Annotated[float | None, time_option("--duration", "Stop after this long.")] = None,
+    record: Annotated[
+        str | None, _option("--record", "bouts|continuous|off", "Audio to save. Default: bouts.")
+    ] = None,
+    seed: Annotated[
+        int | None, _option("--seed", "N", "For catch trials, random delays and noise.")
+    ] = None,
+    device: Annotated[
+        str | None, _option("--device", "NAME", "Sound card, from `birdcore devices`.")
+    ] = None,
+    output_device: Annotated[
+        str | None, _option("--output-device", "NAME", "If the outputs are on another card.")
+    ] = None,
+    rate: Annotated[
+        float | None, _option("--rate", "HZ", "Default: the detector's, or else the card's.")
+    ] = None,
+    block: Annotated[
+        int | None, _option("--block", "N", "Samples per block. Default: the card chooses.")
+    ] = None,
+    latency: Annotated[
+        float | None, time_option("--latency", "Buffering to ask the driver for.")
+    ] = None,
+    board: Annotated[
+        str | None, _option("--board", "PORT|auto", "Serial port of the trigger box.")
+    ] = None,
+    channel: Annotated[
+        int | None, _option("--channel", "N", "For a detector: its input channel. Default: 0.")
+    ] = None,
+    pin: Annotated[
+        list[int] | None,
+        _option("--pin", "N", "For a detector: once, or once per target. Default: 7 + channel."),
+    ] = None,
+    pulse_channel: Annotated[
+        list[int] | None,
+        _option(
+            "--pulse-channel",
+            "N",
+            "For a detector: audio output for pulses; once, or once per target. "
+            "Default without --board: the input channel's number.",
+        ),
+    ] = None,
+    pulse_width: Annotated[
+        float | None, time_option("--pulse-width", "For a detector. Default: 1ms.")
+    ] = None,
+) -> None:
+    """Run a detector or an experiment on a sound card, until Ctrl-C.
+
+    DIR gets events.csv, the audio around song, the settings and a log.
+    """
+    options = RigOptions(
+        device=device,
+        output_device=output_device,
+        rate_hz=rate,
+        block_samples=block,
+        latency_s=latency,
+        board=board,
+        record=record,
+        seed=seed,
+        channel=channel,
+        pins=pin or None,
+        pulse_channels=pulse_channel or None,
+        pulse_width_s=pulse_width,
+    )
+    if more_recordings and not replay:
+        raise UsageError(
+            f"{more_recordings[0]} is one argument too many; recordings follow --replay, and "
+            "several detectors need an experiment file"
+        )
+    if replay and duration is not None:
+        raise UsageError("--duration is for a sound card; --replay ends with the recordings")
+    messages = Messages()
+    with messages.collecting():
+        if replay:
+            recordings = [*replay, *(more_recordings or [])]
+            job = Replay(setup, recordings, output=output, resume=resume, history=history, **options)
+            _replay(job, messages)
+            return
+        rig = Rig(setup, output=output, resume=resume, history=history, duration_s=duration, **options)
+        with stop_on_signals(rig.stop), rig:
+            show_until_stopped(rig, messages)
+
+
+def _replay(job: Replay, messages: Messages) -> None:
+    with (
+        stop_on_signals(job.stop),
+        job,
+        progress_bar("Replaying", len(job.recordings)) as advance,
+    ):
+        for recording in job.recordings:
+            n_failures = len(job.failures)
+            for _ in job.play(recording):
+                messages.show()
+            for failure in job.failures[n_failures:]:
+                typer.echo(f"error: {failure}", err=True)
+            advance(1)
+    for bird in job.run.experiment.birds:
+        counts = counts_of(job.run, bird.name, bird.targets)
+        typer.echo(f"{bird.name}: {describe_counts(counts)}", err=True)
+    if job.stopped:
+        typer.echo("stopped before the end of the recordings", err=True)
+        raise typer.Exit(130)
+    if job.failures:
+        raise typer.Exit(1)

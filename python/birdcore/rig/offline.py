@@ -1,0 +1,63 @@
+"""An experiment fed block by block from Python, for simulations and for other audio systems."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from birdcore.detect.detector import DetectorLike
+from birdcore.errors import UsageError
+from birdcore.io.audio import Audio, check_rate
+from birdcore.rig.detector_watch import choose_bird, prepare_swap
+from birdcore.rig.engine import Engine, Origin
+from birdcore.rig.events import Memory, RigEvent
+from birdcore.rig.experiment import DetectorCopy
+from birdcore.rig.options import RigOptions, Setup, load_experiment
+
+PIECE_SAMPLES = 1 << 16
+"""Audio that is fed at once: too short for its events to fill the engine's queue."""
+
+
+class OfflineRig:
+    """The live engine with no device, board, clock or files. Hours of operation do not apply.
+
+    Args:
+        setup: An experiment file or a detector.
+        **options: As for `Rig`. `rate_hz` is that of the blocks; by default the first detector's.
+    """
+
+    def __init__(self, setup: Setup, **options: Unpack[RigOptions]) -> None:
+        experiment = load_experiment(setup, options)
+        own_hz = (bird.detector.rate_hz for bird in experiment.birds if bird.detector)
+        self.rate_hz = check_rate(experiment.hardware.rate_hz or next(own_hz, None))
+        self._engine = Engine(experiment, self.rate_hz, Memory.empty(experiment))
+        self._engine.origin = Origin(has_clock=False)
+
+    def process(self, block: ArrayLike) -> tuple[list[RigEvent], Audio]:
+        """Take (n_samples,) or (n_samples, n_channels) floats; state carries over.
+
+        Returns the events, and what the outputs would play as (n_samples, n_outputs).
+        """
+        frames, n_inputs = np.asarray(block), self._engine.experiment.n_inputs
+        frames = frames[:, np.newaxis] if frames.ndim == 1 else frames
+        if frames.dtype.kind != "f" or frames.ndim != 2 or frames.shape[1] < n_inputs:
+            raise UsageError(
+                f"block is {frames.dtype} of shape {np.shape(block)}; give floats with full scale "
+                f"1, as (n_samples, {n_inputs})"
+            )
+        frames = np.ascontiguousarray(frames[:, :n_inputs], dtype=np.float32)
+        events, outputs = [], []
+        for start in range(0, max(len(frames), 1), PIECE_SAMPLES):
+            outputs.append(self._engine.native.feed(frames[start : start + PIECE_SAMPLES]))
+            events += self._engine.take_events()
+        return events, np.concatenate(outputs)
+
+    def swap_detector(self, detector: DetectorLike, *, bird: str | None = None) -> None:
+        """Replace a bird's detector without a gap, as `Rig.swap_detector` does."""
+        index = choose_bird(self._engine, bird)
+        copy = DetectorCopy.of(detector)
+        source = prepare_swap(self._engine, self._engine.experiment.birds[index], copy)
+        if not self._engine.native.offer(index, source):
+            raise UsageError("the last swap is not over yet; process more audio first")

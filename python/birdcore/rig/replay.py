@@ -1,0 +1,199 @@
+"""Feeding recordings through the live engine, with no device."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from typing import Self, Unpack
+
+import numpy as np
+
+from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.audio import Audio, AudioSource
+from birdcore.io.recordings import Recording, Recordings, find_recordings
+from birdcore.io.tables import Table
+from birdcore.io.text import PathLike
+from birdcore.rig.engine import Engine, Origin
+from birdcore.rig.events import RigEvent, event_table
+from birdcore.rig.offline import PIECE_SAMPLES
+from birdcore.rig.options import RigOptions, Setup, load_experiment
+from birdcore.rig.recorder import parse_name
+from birdcore.rig.run import Run
+
+_UNKNOWN_GAP_S = 60.0  # taken to lie between recordings whose times are not known
+
+
+def replay(
+    setup: Setup,
+    recordings: Recordings,
+    *,
+    output: PathLike | None = None,
+    resume: bool = False,
+    history: PathLike | None = None,
+    **options: Unpack[RigOptions],
+) -> Table:
+    """Make the decisions that the rig would have made on these recordings. Nothing is sent.
+
+    Detection starts afresh with each recording; running percentiles and random draws carry on.
+
+    Args:
+        setup: An experiment file or a detector.
+        recordings: Files, folders or ``(audio, rate_hz)`` pairs.
+        output, resume, history, **options: As for `Rig`.
+
+    Returns:
+        The columns of events.csv. ``.failures`` names the recordings that could not be used.
+    """
+    with Replay(setup, recordings, output=output, resume=resume, history=history, **options) as job:
+        events = [event for recording in job.recordings for some in job.play(recording) for event in some]
+    if len(job.failures) == len(job.recordings):
+        raise InputError("; ".join(job.failures[:3]))
+    for failure in job.failures:
+        warn(failure)
+    return event_table(events, job.failures)
+
+
+class Replay:
+    """A replay that the caller steps through, in constant memory."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        recordings: Recordings,
+        *,
+        output: PathLike | None = None,
+        resume: bool = False,
+        history: PathLike | None = None,
+        **options: Unpack[RigOptions],
+    ) -> None:
+        self._experiment = load_experiment(setup, options)
+        self.recordings = self._choose(find_recordings(recordings))
+        self.failures: list[str] = []
+        self.stopped = False
+        self.run = Run(self._experiment, "replay", output=output, resume=resume, history=history)
+        self._engine: Engine | None = None
+        self._lost_samples = 0
+        self._last_end_s: float | None = None
+        self._must_mention_hours = any(bird.limits.hours_s for bird in self._experiment.birds)
+
+    def _choose(self, recordings: list[Recording]) -> list[Recording]:
+        """Where the rig's own files name our birds, those of other birds are left out."""
+        ours = {bird.name for bird in self._experiment.birds}
+        owners = [saved[0] if (saved := _saved_by_rig(r)) else None for r in recordings]
+        if ours.isdisjoint(owners):
+            return recordings
+        return [r for r, owner in zip(recordings, owners, strict=True) if owner in {None, *ours}]
+
+    def __enter__(self) -> Self:
+        try:
+            self.run.keep_settings(recordings=[recording.name for recording in self.recordings])
+        except BaseException:
+            self.run.close(undo=True)
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.run.close(undo=self._engine is None)
+
+    def stop(self) -> None:
+        """Play nothing more. Safe in a signal handler."""
+        self.stopped = True
+
+    def play(self, recording: Recording) -> Iterator[list[RigEvent]]:
+        """Yield the events of each piece. A recording that cannot be used joins `failures`."""
+        if self.stopped:
+            return
+        try:
+            with recording.open() as source:
+                yield from self._play(recording, source)
+        except InputError as error:
+            named = str(error).startswith(recording.name)
+            self.failures.append(str(error) if named else f"{recording.name}: {error}")
+            self.run.note(f"skipped {self.failures[-1]}", logging.DEBUG)
+
+    def _play(self, recording: Recording, source: AudioSource) -> Iterator[list[RigEvent]]:
+        saved = _saved_by_rig(recording)
+        origin = Origin(
+            file=recording.name,
+            has_clock=recording.path is not None,
+            zone=saved[1].tzinfo if saved else None,
+            bird=self._sole_bird(source, saved[0] if saved else None),
+        )
+        engine = self._prepare(source, origin, saved[1] if saved else None)
+        if saved:
+            start_ns = round(saved[1].timestamp() * 1e3) * 1_000_000
+        elif recording.path:  # a recorder's last write is at the end of the sound
+            start_ns = recording.path.stat().st_mtime_ns - round(source.duration_s * 1e9)
+        else:
+            start_ns = time.time_ns()
+        self.run.begin_recording(engine)
+        try:
+            for frames in source.frame_blocks(PIECE_SAMPLES):
+                n_done = engine.native.n_samples - engine.origin.sample
+                wall_ns = start_ns + round(n_done / engine.rate_hz * 1e9)
+                engine.native.feed(self._wire(frames, origin.bird), wall_ns)
+                yield self.run.drain(engine)
+                if self.stopped:
+                    break
+        finally:
+            engine.native.interrupt()
+            last_events = self.run.drain(engine)
+            self.run.end_recording()
+        yield last_events
+
+    def _sole_bird(self, source: AudioSource, owner: str | None) -> str | None:
+        """The bird that a mono file belongs to; None if each bird takes its own channel."""
+        experiment = self._experiment
+        names = [bird.name for bird in experiment.birds]
+        if source.n_channels == 1 and owner in names:
+            return owner
+        if source.n_channels == 1 and len(names) == 1 and experiment.text is not None:
+            return names[0]
+        for bird in experiment.birds:
+            if bird.channel >= source.n_channels:
+                raise InputError(
+                    f"{source.name}: there is no channel {bird.channel}, which {bird.place} asks "
+                    f"for; its channels are 0 to {source.n_channels - 1}"
+                )
+        return None
+
+    def _wire(self, frames: Audio, sole_bird: str | None) -> Audio:
+        n_inputs = self._experiment.n_inputs
+        if sole_bird is None:
+            return np.ascontiguousarray(frames[:, :n_inputs])
+        wired = np.zeros((len(frames), n_inputs), np.float32)
+        channel = next(bird.channel for bird in self._experiment.birds if bird.name == sole_bird)
+        wired[:, channel] = frames[:, 0]
+        return wired
+
+    def _prepare(self, source: AudioSource, origin: Origin, began: datetime | None) -> Engine:
+        """An engine at the recording's rate, told how much time has passed since the last one."""
+        if self._engine is None or self._engine.rate_hz != source.rate_hz:
+            try:
+                self._engine = Engine(
+                    self._experiment, source.rate_hz, self.run.memory, keep_audio=self.run.keeps_audio
+                )
+            except UsageError as error:
+                raise InputError(str(error)) from None
+            self._lost_samples = 0
+        engine, gap_s = self._engine, _UNKNOWN_GAP_S
+        if began and self._last_end_s is not None and began.timestamp() > self._last_end_s - 1:
+            gap_s = max(0.0, began.timestamp() - self._last_end_s)
+        self._last_end_s = began.timestamp() + source.duration_s if began else None
+        self._lost_samples += (gap_samples := round(gap_s * engine.rate_hz))
+        engine.native.interrupt(gap_samples)
+        engine.origin = replace(origin, sample=engine.native.n_samples, lost_samples=self._lost_samples)
+
+        offset = began.utcoffset() if began else None
+        engine.native.set_utc_offset(None if offset is None else offset.total_seconds())
+        if offset is None and self._must_mention_hours:
+            self._must_mention_hours = False
+            self.run.fault("hours of operation are ignored for recordings that the rig did not save")
+        return engine
+
+
+def _saved_by_rig(recording: Recording) -> tuple[str, datetime] | None:
+    return parse_name(recording.path) if recording.path else None

@@ -1,0 +1,196 @@
+"""Reading one [[bird.rule]] of an experiment file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from birdcore.errors import BirdcoreError
+from birdcore.rig import sounds
+from birdcore.rig.experiment import (
+    FIRST_PIN,
+    ONSET,
+    Bird,
+    Criterion,
+    DurationCondition,
+    LevelCondition,
+    Noise,
+    PitchCondition,
+    Rule,
+    Sound,
+)
+from birdcore.rig.toml_section import Section, suggest
+
+ACTIONS = ("ttl", "pulse", "noise", "sound")
+MAX_CHANNEL = 255
+MAX_DELAY_S = 10.0
+MAX_HISTORY = 10_000
+MAX_SEQUENCE = 32
+PULSE_WIDTHS_S = (0.0001, 1.0)
+PINS = (2, 13)
+
+_RULE_KEYS = (
+    *("target", "name", "after", "max_gap_s", "pitch", "duration", "level", "catch_fraction"),
+    *("actions", "delay_s", "pin", "pulse_channel", "pulse_width_s", "pulse_height"),
+    *("noise", "sound"),
+)
+
+
+def read_rule(section: Section, number: int, bird: Bird) -> Rule:
+    """The rule, checked against its bird's targets and limits."""
+    section.allow(*_RULE_KEYS)
+    after = [_target(section, "after", name, bird) for name in section.texts("after")]
+    if len(after) > MAX_SEQUENCE:
+        section.fail("after", f"lists {len(after)} targets; the limit is {MAX_SEQUENCE}")
+    rule = Rule(
+        name=section.text("name", str(number)),
+        target=_target(section, "target", section.text("target"), bird),
+        after=tuple(after),
+        max_gap_s=section.number("max_gap_s", Rule.max_gap_s, 0.001, 10),
+        pitch=_pitch(section),
+        duration=_duration(section, bird) if "duration" in section else None,
+        level=_level(section),
+        catch_fraction=section.number("catch_fraction", Rule.catch_fraction, 0, 1),
+        delay_s=_delay(section),
+        pulse_width_s=section.number("pulse_width_s", Rule.pulse_width_s, *PULSE_WIDTHS_S),
+        pulse_height=section.number("pulse_height", Rule.pulse_height, -1, 1),
+        place=section.place("pulse_channel"),
+        pitch_place=section.place("pitch"),
+    )
+    if not rule.name.isprintable():
+        section.fail("name", "must be plain text on one line")
+    return _with_actions(rule, section, bird)
+
+
+def _target(section: Section, key: str, name: str, bird: Bird) -> str:
+    if name not in bird.targets:
+        advice = "; for onsets, give the bird onsets = {}" if name == ONSET else ""
+        section.fail(key, f"unknown target {name!r}; {suggest(name, bird.targets)}{advice}")
+    return name
+
+
+def _criterion_keys(unit: str) -> tuple[str, ...]:
+    percentiles = ("above_percentile", "below_percentile", "history", "min_history")
+    return f"above_{unit}", f"below_{unit}", *percentiles
+
+
+def _criterion(table: Section, unit: str, low: float, high: float) -> Criterion:
+    history = table.integer("history", Criterion.history, 1, MAX_HISTORY)
+    criterion = Criterion(
+        above=table.optional_number(f"above_{unit}", low, high),
+        below=table.optional_number(f"below_{unit}", low, high),
+        above_percentile=table.optional_number("above_percentile", 0, 100),
+        below_percentile=table.optional_number("below_percentile", 0, 100),
+        history=history,
+        min_history=table.integer("min_history", min(Criterion.min_history, history), 1, history),
+    )
+    for suffix in (unit, "percentile"):
+        above, below = f"above_{suffix}", f"below_{suffix}"
+        if table.values.get(above, -math.inf) >= table.values.get(below, math.inf):
+            table.fail(
+                above,
+                f"nothing is both above {table.values[above]} and below {table.values[below]}; "
+                "for feedback outside a range, write two rules",
+            )
+    for key in ("above_percentile", "below_percentile"):
+        if 0 < table.values.get(key, 0) < 1:
+            table.fail(key, f"percentiles run from 0 to 100; write {100 * table.values[key]:g}")
+    return criterion
+
+
+def _pitch(rule: Section) -> PitchCondition:
+    table = rule.table("pitch", *_criterion_keys("hz"), "window_s", "min_hz", "max_hz")
+    return PitchCondition(
+        criterion=_criterion(table, "hz", 0, 200_000),
+        window_s=table.number("window_s", PitchCondition.window_s, 0.002, 0.2),
+        min_hz=table.number("min_hz", PitchCondition.min_hz, 20, 200_000),
+        max_hz=table.number("max_hz", PitchCondition.max_hz, 20, 200_000),
+    )
+
+
+def _level(rule: Section) -> LevelCondition:
+    table = rule.table("level", *_criterion_keys("db"), "window_s")
+    return LevelCondition(
+        criterion=_criterion(table, "db", -200, 0),
+        window_s=table.number("window_s", LevelCondition.window_s, 0.001, 1),
+    )
+
+
+def _duration(rule: Section, bird: Bird) -> DurationCondition:
+    by_energy = ("min_hz", "max_hz", "min_band_share", "threshold_db", "min_gap_s")
+    table = rule.table("duration", *_criterion_keys("s"), "since", *by_energy)
+    since = table.optional_text("since")
+    for key in by_energy:
+        if since and key in table:
+            table.fail(key, "applies to a duration by energy; remove it, or remove 'since'")
+    max_hz = table.number("max_hz", DurationCondition.max_hz, 1000, 200_000)
+    return DurationCondition(
+        criterion=_criterion(table, "s", 0, 10),
+        since=since and _target(table, "since", since, bird),
+        min_hz=table.number("min_hz", DurationCondition.min_hz, 50, max_hz - 100),
+        max_hz=max_hz,
+        min_band_share=table.number("min_band_share", DurationCondition.min_band_share, 0, 1),
+        threshold_db=table.optional_number("threshold_db", -150, 0),
+        min_gap_s=table.number("min_gap_s", DurationCondition.min_gap_s, 0, 0.5),
+    )
+
+
+def _delay(rule: Section) -> tuple[float, float]:
+    value = rule.values.get("delay_s", 0)
+    ends = value if isinstance(value, list) else [value, value]
+    seconds = [rule.check_number("delay_s", end, 0, MAX_DELAY_S) for end in ends]
+    if len(seconds) != 2 or seconds[0] > seconds[1]:
+        rule.fail("delay_s", "must be one time, or [shortest, longest] for a random delay")
+    return seconds[0], seconds[1]
+
+
+def _with_actions(rule: Rule, section: Section, bird: Bird) -> Rule:
+    if "actions" not in section:
+        section.fail(None, 'the key \'actions\' is missing; add actions = ["noise"], or [] to log')
+    actions = [section.check_choice("actions", name, ACTIONS) for name in section.texts("actions")]
+    if "noise" in actions and "sound" in actions:
+        section.fail("actions", "a speaker plays one thing at a time; keep noise or sound")
+    if "sound" in actions and "sound" not in section:
+        section.fail("actions", 'says which action but not which file; add sound = "FILE.wav"')
+    pin = section.integer("pin", FIRST_PIN + bird.channel, *PINS)
+    if "ttl" in actions and pin > PINS[1]:
+        section.fail("actions", f"channel {bird.channel} has no usual pin; add pin = 2 to 13")
+    pulse_channel = section.integer("pulse_channel", bird.channel, 0, MAX_CHANNEL)
+    noise = _noise(section, bird)
+    sound = _sound(section, bird) if "sound" in section else None
+    return replace(
+        rule,
+        pin=pin if "ttl" in actions else None,
+        pulse_channel=pulse_channel if "pulse" in actions else None,
+        sound=noise if "noise" in actions else sound if "sound" in actions else None,
+    )
+
+
+def _check_cap(table: Section, key: str, level_db: float, bird: Bird) -> None:
+    if level_db > (cap_db := bird.limits.max_level_db) + 1e-3:
+        table.fail(
+            key, f"{level_db:.1f} dB is above max_level_db; set level_db to {cap_db:g} or less"
+        )
+
+
+def _noise(rule: Section, bird: Bird) -> Noise:
+    table = rule.table("noise", "duration_s", "level_db", "ramp_s")
+    duration_s = table.number("duration_s", Noise.duration_s, 0.001, sounds.MAX_NOISE_S)
+    usual_db = min(Noise.level_db, bird.limits.max_level_db)
+    level_db = table.number("level_db", usual_db, -120, sounds.MAX_NOISE_DB)
+    _check_cap(table, "level_db", level_db, bird)
+    return Noise(duration_s, level_db, table.number("ramp_s", Noise.ramp_s, 0, duration_s / 2))
+
+
+def _sound(rule: Section, bird: Bird) -> Sound:
+    if isinstance(rule.values["sound"], dict):
+        table, key = rule.table("sound", "file", "level_db"), "file"
+    else:
+        table, key = rule, "sound"
+    path, level_db = table.file(key), table.optional_number("level_db", -120, 0)
+    try:
+        sound = sounds.load_sound(path, level_db)
+    except BirdcoreError as error:
+        table.fail(key, str(error))
+    _check_cap(table, key, sound.level_db, bird)
+    return sound

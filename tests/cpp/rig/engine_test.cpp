@@ -1,0 +1,263 @@
+#include "rig/engine.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+#include <thread>
+
+#include "check.hpp"
+#include "rig/sources.hpp"
+#include "signals.hpp"
+
+using namespace birdcore;
+
+namespace {
+
+constexpr double kRateHz = 16000;
+
+/// Fires `lag` samples after each sample of 1, 2 or 3, for target 0, 1 or 2.
+class MarkSource final : public TriggerSource {
+public:
+    explicit MarkSource(std::int64_t lag) : lag_(lag) {}
+    void process(std::span<const float> block, Callback<const Trigger&> on) noexcept override {
+        for (const float value : block) {
+            if (value >= 1) due_ = {static_cast<int>(value) - 1, n_ + lag_, value};
+            if (++n_ == due_.sample) on(due_);
+        }
+    }
+    void reset() noexcept override { n_ = due_.sample = 0; }
+
+private:
+    std::int64_t lag_, n_ = 0;
+    Trigger due_;
+};
+
+NamedSource marks(int id = 0, std::int64_t lag = 1) {
+    return {std::make_unique<MarkSource>(lag), {0, 1, 2}, id, lag};
+}
+
+struct FakeBoard final : TtlSink {
+    bool up = true;
+    int n_sent = 0;
+    bool connected() const noexcept override { return up; }
+    bool trigger(int) noexcept override { return up && ++n_sent > 0; }
+};
+
+EngineConfig one_rule(const Actions& actions) {
+    const RuleConfig rule{.level_window_samples = 16, .actions = actions};
+    return {.format = {kRateHz, 1, 2}, .birds = {{.speaker_channel = 1, .rules = {rule}}}};
+}
+
+struct Bench {
+    explicit Bench(const EngineConfig& config) : engine(config, sources(config), board) {}
+
+    static std::vector<std::vector<NamedSource>> sources(const EngineConfig& config) {
+        std::vector<std::vector<NamedSource>> all(config.birds.size());
+        for (auto& own : all) own.push_back(marks());
+        return all;
+    }
+    std::vector<float> feed(std::span<const float> audio, std::size_t block = 1 << 20) {
+        std::vector<float> output(2 * audio.size());
+        for (std::size_t at = 0; at < audio.size(); at += block) {
+            engine.feed(&audio[at], &output[2 * at], std::min(block, audio.size() - at), 0);
+        }
+        return output;
+    }
+    std::vector<Rendition> log() {
+        std::vector<Rendition> rows;
+        for (Rendition row; engine.pop_rendition(row);) rows.push_back(row);
+        return rows;
+    }
+
+    std::shared_ptr<FakeBoard> board = std::make_shared<FakeBoard>();
+    Engine engine;
+};
+
+/// Quiet noise with target 0 at these samples.
+std::vector<float> song(std::size_t n_samples, const std::vector<std::size_t>& samples) {
+    std::vector<float> audio = uniform_noise(n_samples, 1, 0.001F);
+    for (const std::size_t sample : samples) audio[sample - 1] = 1;
+    return audio;
+}
+
+/// Two birds on one microphone, with every kind of condition and action.
+EngineConfig busy_config() {
+    EngineConfig config = one_rule({.pin = 7,
+                                    .sounds = {uniform_noise(200, 1), uniform_noise(200, 2)},
+                                    .max_delay_samples = 300});
+    BirdConfig& bird = config.birds[0];
+    bird.limits = {.max_per_minute = 1000, .min_interval_samples = 100, .guard_samples = 50};
+    bird.rules[0].catch_fraction = 0.2;
+    bird.rules[0].criteria[kLevelDb] = {.above = {.percentile = 30}, .history = 9};
+    RuleConfig timed{.target = 1, .actions = {.pulse_channel = 0, .pulse_samples = 16}};
+    timed.syllable.emplace();
+    RuleConfig sequence{.target = 2, .after = {0}, .max_gap_samples = 900, .duration_from = 0};
+    sequence.actions.sounds = {uniform_noise(100, 3)};
+    config.birds.push_back({.speaker_channel = 1, .rules = {timed, sequence}});
+    config.tap_samples = 1 << 16;
+    return config;
+}
+
+std::vector<float> busy_song() {
+    std::vector<float> audio = uniform_noise(24000, 5, 0.001F);
+    std::mt19937 random(7);
+    for (std::size_t at = 400; at < audio.size(); at += 20 + (random() % 400)) {
+        audio[at] = static_cast<float>(1 + (random() % 3));
+    }
+    return audio;
+}
+
+}  // namespace
+
+TEST(rig_pulse_and_sound_start_on_the_trigger_sample) {
+    for (const std::size_t block : {1, 32, 100, 4096}) {
+        Bench bench(one_rule({.pulse_channel = 0, .pulse_samples = 2, .sounds = {{0.5F, -0.5F}}}));
+        const std::vector<float> output = bench.feed(song(3000, {100, 2048}), block);
+        std::vector<float> expected(6000);
+        for (const std::size_t at : {200, 4096}) {
+            std::ranges::copy(std::array{1.0F, 0.5F, 1.0F, -0.5F}, &expected[at]);
+        }
+        CHECK(output == expected);
+    }
+}
+
+TEST(rig_decisions_do_not_depend_on_the_block_size) {
+    Bench whole(busy_config());
+    const std::vector<float> expected = whole.feed(busy_song());
+    const std::vector<Rendition> rows = whole.log();
+    for (const Verdict verdict : {Verdict::kDelivered, Verdict::kCatch, Verdict::kFeedback,
+                                  Verdict::kSequence, Verdict::kLevel, Verdict::kNoRule}) {
+        CHECK(std::ranges::count(rows, verdict, &Rendition::verdict) > 0);
+    }
+    for (const std::size_t block : {1, 33, 2047}) {
+        Bench cut(busy_config());
+        CHECK(cut.feed(busy_song(), block) == expected);
+        CHECK(cut.board->n_sent == whole.board->n_sent);
+        CHECK(std::ranges::equal(cut.log(), rows, [](const Rendition& a, const Rendition& b) {
+            return a.sample == b.sample && a.verdict == b.verdict && a.bird == b.bird &&
+                   a.action_sample == b.action_sample;
+        }));
+    }
+}
+
+TEST(rig_callback_never_allocates) {
+    DetectorConfig detector{.n_frames = 1,
+                            .layers = {{.weights = std::vector<float>(41, 1), .biases = {0}}},
+                            .targets = {{"loud", 0.5F, 0.02}}};
+    auto sources = Bench::sources(busy_config());
+    sources[0].push_back(detector_source(detector, kRateHz * 3, {1}, 5));
+    Engine engine(busy_config(), std::move(sources), std::make_shared<FakeBoard>());
+    engine.ask_for_realtime(false);
+    CHECK(engine.detector(0).offer(marks(1)));
+    const std::vector<float> audio = busy_song();
+    std::vector<float> output(64);
+    CHECK(count_allocations([&] {
+              for (std::size_t at = 0; at < audio.size(); at += 32) {
+                  if (at == 20000) engine.interrupt();
+                  AudioProcessor::portaudio_callback(&audio[at], output.data(), 32, nullptr, at == 64,
+                                                     static_cast<AudioProcessor*>(&engine));
+              }
+          }) == 0);
+    bool detector_fired = false;
+    for (Rendition row; engine.pop_rendition(row);) detector_fired |= row.source_id == 5;
+    CHECK(detector_fired && engine.detector(0).id_in_use() == 1);
+}
+
+TEST(rig_ttl_leaves_when_its_sample_arrives) {
+    Bench bench(one_rule({.pin = 7, .min_delay_samples = 50, .max_delay_samples = 50}));
+    bench.feed(song(149, {100}));
+    CHECK(bench.board->n_sent == 0);
+    bench.feed(song(1, {}));
+    CHECK(bench.board->n_sent == 1);
+}
+
+TEST(rig_never_sends_a_stale_ttl) {
+    Bench bench(one_rule({.pin = 7, .min_delay_samples = 50, .max_delay_samples = 50}));
+    bench.feed(song(120, {100}));
+    bench.engine.interrupt(5000);
+    bench.feed(song(200, {}));
+    CHECK(bench.board->n_sent == 0 && bench.engine.losses().n_deliveries == 1);
+
+    bench.board->up = false;
+    bench.feed(song(120, {100}));
+    bench.board->up = true;
+    bench.feed(song(200, {}));
+    CHECK(bench.board->n_sent == 0 && bench.log().back().verdict == Verdict::kNoBoard);
+}
+
+TEST(rig_sound_goes_on_without_the_board) {
+    Bench bench(one_rule({.pin = 7, .sounds = {{0.5F}}}));
+    bench.board->up = false;
+    CHECK(bench.feed(song(200, {100}))[201] == 0.5F);
+    CHECK(bench.log().at(0).verdict == Verdict::kDeliveredWithoutTtl);
+}
+
+TEST(rig_is_deaf_for_exactly_the_sound_and_its_guard) {
+    EngineConfig config = one_rule({.sounds = {std::vector<float>(100, 0.1F)}});
+    config.birds[0].limits.guard_samples = 50;
+    Bench bench(config);
+    bench.feed(song(2000, {100, 101, 250, 1000, 1151}), 7);
+    std::vector<bool> delivered;
+    for (const Rendition& row : bench.log()) delivered.push_back(row.verdict == Verdict::kDelivered);
+    CHECK(delivered == std::vector<bool>{true, false, false, true, true});
+}
+
+TEST(rig_hours_may_span_midnight) {
+    const Limiter limiter({.hours_s = {{80000, 1000}, {5000, 6000}}}, kRateHz);
+    for (const double open_s : {80000, 86399, 0, 999, 5000}) CHECK(limiter.is_open(open_s));
+    for (const double shut_s : {1000, 4999, 6000, 79999}) CHECK(!limiter.is_open(shut_s));
+}
+
+TEST(rig_running_percentile_equals_sorting) {
+    std::mt19937 random(3);
+    RunningPercentile running(11);
+    std::vector<double> all;
+    for (int i = 0; i < 300; ++i) {
+        all.push_back(static_cast<double>(random() % 20));  // many ties
+        running.add(all.back());
+        if (all.size() < 11) continue;
+        std::vector<double> last(all.end() - 11, all.end());
+        std::ranges::sort(last);
+        CHECK(running.at(0) == last[0] && running.at(100) == last[10]);
+        CHECK_NEAR(running.at(75), (last[7] + last[8]) / 2, 1e-9);
+    }
+}
+
+// Sources that disagree by 5 ms replace each other again and again: each rendition counts once.
+TEST(rig_swaps_and_logs_across_threads) {
+    EngineConfig config = one_rule({.pin = 7});
+    config.tap_samples = 1 << 19;
+    Bench bench(config);
+    const std::vector<float> motif = song(3200, {3170});
+    constexpr int kMotifs = 60;
+    std::atomic<int> n_offers{0};
+    std::atomic<bool> done{false};
+    std::thread audio([&] {
+        for (int i = 0; i < kMotifs; ++i) {
+            while (n_offers < i / 6) std::this_thread::yield();
+            bench.feed(motif, 64);
+        }
+        bench.feed(song(200, {}));
+        done = true;
+    });
+    std::vector<Rendition> rows;
+    std::size_t n_tapped = 0;
+    for (bool last = false; !last; std::this_thread::yield()) {
+        last = done;
+        n_offers += bench.engine.detector(0).offer(marks(n_offers + 1, n_offers % 2 ? 1 : 81)) ? 1 : 0;
+        for (const Rendition& row : bench.log()) rows.push_back(row);
+        n_tapped += bench.engine.take_audio().size();
+        bench.engine.status();
+        bench.engine.meters(0).take_peak();
+    }
+    audio.join();
+    CHECK(rows.size() == kMotifs && rows.back().source_id >= 8 && n_tapped == (kMotifs * 3200) + 200);
+    for (int i = 0; i < kMotifs; ++i) CHECK((rows[i].sample - 3170) / 3200 == i);
+}
+
+TEST(rig_refuses_channels_that_the_stream_lacks) {
+    CHECK_THROWS(Bench(one_rule({.pulse_channel = 2})), "output channel");
+    EngineConfig config = one_rule({});
+    config.birds[0].channel = 1;
+    CHECK_THROWS(Bench(config), "input channel 1");
+}

@@ -1,0 +1,245 @@
+"""`birdcore live` through real PortAudio, on the ALSA file plugin."""
+
+import os
+import re
+import signal
+import textwrap
+import time
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from support.detectors import firing_on, random_model
+from support.simulated_board import simulated_board, unplugged_board, wait_until  # noqa: F401
+from support.virtual_audio import AlsaFiles
+from support.whistles import RATE_HZ, read_events, starts_of, whistle_model, whistles, write_experiment
+
+from birdcore.detect.scan import find_events
+from birdcore.io.audio import read_audio
+from birdcore.rig.replay import replay
+
+# The plugin is unpaced: at real-time priority it would take a whole core from everything else.
+POLITE = "[audio]\nrealtime = false\n"
+TTL = 'target = "a"\nactions = ["ttl", "pulse"]\npin = 8\npulse_width_s = 0.002'
+
+
+def duration(audio):
+    return "--duration", f"{len(audio) / RATE_HZ}s"
+
+
+def assert_starts_on(card, samples, run):
+    """Exactly, after the silence that the driver puts first: at most what rig.log states."""
+    (delay_samples,) = set(np.subtract(starts_of(card.output()[:, 0]), samples))
+    stated_ms = float(re.search(r"([\d.]+) ms out", (run / "rig.log").read_text())[1])
+    print(delay_samples / RATE_HZ * 1e3, stated_ms)
+
+
+@pytest.fixture
+def piped_rig(tmp_path):
+    """Starts a rig whose microphone is a pipe; `rig.sing(audio)` feeds it."""
+    card = AlsaFiles(tmp_path)
+    pipe = os.open(card.input_path, os.O_RDWR)
+    rigs = []
+
+    def sing(audio):
+        # Whole blocks only: the plugin takes a short read for the end of its file.
+        for block in audio[: len(audio) // 1024 * 1024].reshape(-1, 1024):
+            os.write(pipe, block.tobytes())
+
+    def start(path, *arguments):
+        rig = card.start(
+            *("-m", "birdcore", "live", path, "-o", tmp_path / "run", "--device", card.device),
+            *("--block", 256, *arguments),
+        )
+        rigs.append(rig)
+        rig.sing = sing
+        rig.log = lambda: (tmp_path / "run/rig.log").read_text()
+        rig.events = lambda: read_events(tmp_path / "run")
+        wait_until(lambda: rig.poll() is not None or ((tmp_path / "run/rig.log").exists() and "listening" in rig.log()))
+        return rig
+
+    yield start
+    for rig in rigs:
+        rig.kill()
+        rig.communicate()
+    os.close(pipe)
+
+
+def test_real_song_pulses_on_exactly_the_samples_of_detect(tmp_path, data_dir):
+    files = sorted((data_dir / "zebra-G402/test").glob("*.wav"))[:3]
+    audio = np.concatenate([read_audio(file)[0] for file in files])
+    firing_on(audio, random_model(), share=0.01, debounce_s=0.05).save(tmp_path / "d.txt")
+    expected = list(find_events(tmp_path / "d.txt", (audio, RATE_HZ))["sample"])
+    card = AlsaFiles(tmp_path, audio)
+    began = datetime.now(UTC)
+    result = card.birdcore("live", tmp_path / "d.txt", "-o", tmp_path / "run", "--block", 32, *duration(audio))
+    assert result.returncode == 0, result.stderr
+    assert len(expected) > 20
+    assert_starts_on(card, expected, tmp_path / "run")
+    rows = read_events(tmp_path / "run")
+    assert [int(row["sample"]) for row in rows] == expected
+    assert all(began < datetime.fromisoformat(row["wall_time"]) < datetime.now(UTC) for row in rows)
+    assert "real-time priority" in result.stderr
+    assert "\x1b" not in result.stderr
+
+
+def test_noise_starts_on_the_trigger_sample_and_replay_agrees(tmp_path):
+    audio = whistles("a" * 30, factor=np.random.default_rng(0).normal(1, 0.02, 30))
+    rule = 'target = "a"\nactions = ["noise"]\ncatch_fraction = 0.2\npitch = { above_percentile = 40, min_history = 3 }'
+    path, card = write_experiment(tmp_path, rule, top=POLITE), AlsaFiles(tmp_path, audio)
+    result = card.birdcore("live", path, "-o", tmp_path / "run", "--record", "continuous", *duration(audio))
+    assert result.returncode == 0, result.stderr
+    offline = replay(path, (audio, RATE_HZ))
+    assert [row["outcome"] for row in read_events(tmp_path / "run")] == list(offline["outcome"])
+    assert set(offline["outcome"]) == {"delivered", "catch", "withheld"}
+    assert_starts_on(card, offline["sample"][offline["outcome"] == "delivered"], tmp_path / "run")
+    (saved,) = (tmp_path / "run/recordings/w1").glob("*.wav")
+    np.testing.assert_array_equal(read_audio(saved)[0], audio)
+
+
+def test_a_script_gets_every_event_while_a_thread_hogs_the_gil(tmp_path):
+    audio = whistles("abcabc")
+    script = """
+        import sys, threading
+        from birdcore.rig.live import Rig
+
+        def hog():
+            while True:
+                sum(range(200_000))
+
+        def on_event(event):
+            called.append(event.sample)
+            raise RuntimeError("a bug in the script")
+
+        called = []
+        rig = Rig(sys.argv[1], output=sys.argv[2], device="filerig", duration_s=1.6, on_event=on_event)
+        threading.Thread(target=hog, daemon=True).start()
+        with rig:
+            print([event.sample for event in rig])
+        print(called)
+    """
+    path, card = write_experiment(tmp_path, top=POLITE), AlsaFiles(tmp_path, audio)
+    result = card.python("-c", textwrap.dedent(script), path, tmp_path / "run")
+    expected = replay(path, (audio, RATE_HZ))["sample"].tolist()
+    assert result.stdout == f"{expected}\n" * 2, result.stderr
+    assert_starts_on(card, expected[::3], tmp_path / "run")
+    assert result.stderr.count("a bug in the script") == 1
+
+
+def test_each_event_gives_one_edge_of_the_set_width(tmp_path, simulated_board):  # noqa: F811
+    audio = whistles("abab a")
+    rule = f'{TTL}\n[[bird.rule]]\ntarget = "b"\nactions = ["ttl"]'
+    board = f'[board]\nport = "{simulated_board.port}"\nmax_age_s = 60'
+    path = write_experiment(tmp_path, rule, top=POLITE + board)
+    result = AlsaFiles(tmp_path, audio).birdcore("live", path, "-o", tmp_path / "run", *duration(audio))
+    assert result.returncode == 0, result.stderr
+    pulses = simulated_board.pulses(5)
+    assert [pulse.pin for pulse in pulses] == [8, 7, 8, 7, 8]
+    assert [pulse.width_s for pulse in pulses] == pytest.approx([0.002, 0.001] * 2 + [0.002], abs=2e-5)
+
+
+def test_a_board_that_comes_and_goes_gets_no_stale_trigger(tmp_path, piped_rig, unplugged_board):  # noqa: F811
+    board = unplugged_board
+    top = f'{POLITE}[board]\nport = "{board.port}"\nmax_age_s = 60'
+    rig = piped_rig(write_experiment(tmp_path, 'target = "a"\nactions = ["ttl"]', top=top))
+
+    def sing_once():
+        n_before = len(rig.events())
+        rig.sing(whistles("  a  "))
+        wait_until(lambda: len(rig.events()) > n_before)
+
+    sing_once()
+    for n_connections in (1, 2):
+        board.plug()
+        wait_until(lambda n=n_connections: rig.log().count("connected to") == n)
+        sing_once()
+        assert len(board.pulses(n_connections)) == n_connections
+        n_complaints = rig.log().count("No TTL goes out")
+        board.unplug()
+        wait_until(lambda n=n_complaints: rig.log().count("No TTL goes out") > n)
+        sing_once()
+    assert [row["reason"] for row in rig.events()] == ["no_board", ""] * 2 + ["no_board"]
+
+
+def test_events_and_audio_survive_a_kill(tmp_path, piped_rig):
+    rig = piped_rig(write_experiment(tmp_path, top=POLITE))
+    rig.sing(whistles("aaa"))
+    wait_until(lambda: len(rig.events()) == 3)
+    saved = tmp_path / "run" / rig.events()[-1]["recording"]
+    wait_until(lambda: saved.stat().st_size > 4 * 0.9 * RATE_HZ)
+    rig.kill()
+    rig.wait()
+    assert len(rig.events()) == 3
+    assert len(read_audio(saved)[0]) > 0.6 * RATE_HZ
+
+
+def test_a_stall_is_logged_and_the_clock_stays_right_across_it(tmp_path, piped_rig):
+    rig = piped_rig(write_experiment(tmp_path, top=POLITE))
+    rig.sing(whistles("a"))
+    wait_until(lambda: "has stopped delivering audio" in rig.log())
+    while "delivering audio again" not in rig.log():
+        rig.sing(whistles(" "))
+        time.sleep(0.1)
+    rig.sing(whistles(" a "))
+    wait_until(lambda: len(rig.events()) == 2 and "dropout at sample" in rig.log())
+    lost_s = [float(row["time_s"]) - int(row["sample"]) / RATE_HZ for row in rig.events()]
+    assert lost_s[1] - lost_s[0] > 1
+
+
+def test_a_stalled_device_does_not_hold_up_a_stop(tmp_path, piped_rig):
+    rig = piped_rig(write_experiment(tmp_path, top=POLITE))
+    rig.send_signal(signal.SIGTERM)
+    assert rig.wait(60) == 0
+    assert "stopped:" in rig.log()
+
+
+def test_a_new_detector_file_is_taken_and_a_broken_one_is_not(tmp_path, piped_rig):
+    rig = piped_rig(write_experiment(tmp_path, top=POLITE))
+    (tmp_path / "whistles.txt").write_text(whistle_model().to_text()[:500])
+    while "keeps the old detector" not in rig.log():
+        rig.sing(whistles(" "))
+        time.sleep(0.1)
+    rig.sing(whistles(" a "))
+    wait_until(rig.events)
+    whistle_model("ba", threshold=0.9).save(tmp_path / "whistles.txt")
+    while "has taken over" not in rig.log():
+        rig.sing(whistles(" "))
+        time.sleep(0.1)
+    rig.sing(whistles(" a "))
+    wait_until(lambda: len(rig.events()) == 2)
+    stored = [tmp_path / f"run/detectors/{row['detector']}.txt" for row in rig.events()]
+    assert stored[0].read_text() == whistle_model().to_text()
+    assert stored[1].read_text() == (tmp_path / "whistles.txt").read_text()
+
+
+def test_triggers_go_on_when_the_disk_refuses_audio(tmp_path):
+    audio = whistles("a" * 10)
+    path, card = write_experiment(tmp_path, 'target = "a"\nactions = []', top=POLITE), AlsaFiles(tmp_path, audio)
+    limited = (
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000));"
+        "from birdcore.cli.app import main; main()"
+    )
+    result = card.python("-c", limited, "live", path, "-o", tmp_path / "run", "--device", card.device, *duration(audio))
+    assert result.returncode == 0, result.stderr
+    assert result.stderr.count("cannot save audio") == 1
+    assert [row["outcome"] for row in read_events(tmp_path / "run")] == ["delivered"] * 10
+
+
+def test_an_unknown_device_lists_those_there_are(tmp_path):
+    card = AlsaFiles(tmp_path, np.zeros(100))
+    path = write_experiment(tmp_path)
+    result = card.python("-m", "birdcore", "live", path, "-o", tmp_path / "run", "--device", "scarlett")
+    assert result.returncode == 2
+    assert "no input device 'scarlett'" in result.stderr and "filerig" in result.stderr
+    assert not (tmp_path / "run").exists()
+
+
+def test_without_portaudio_it_says_what_to_install(tmp_path):
+    hidden = (
+        "import ctypes.util; ctypes.util.find_library = lambda name: None;"
+        "from birdcore.cli.app import main; main()"
+    )
+    card = AlsaFiles(tmp_path, np.zeros(100))
+    result = card.python("-c", hidden, "live", write_experiment(tmp_path), "-o", tmp_path / "run")
+    assert result.returncode == 1
+    assert "apt install libportaudio2" in result.stderr

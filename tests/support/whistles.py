@@ -1,0 +1,61 @@
+"""A bird of pure whistles, whose pitches, levels and durations are known, and its detector."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from birdcore.detect.model import DetectorModel, Layer, SpectrogramSettings, Step, Target
+
+RATE_HZ = 44100
+PITCH_HZ = {"a": 2000.0, "b": 4000.0, "c": 6000.0}
+STEP_S = 0.2  # from the start of one whistle to the next
+
+
+def whistle_model(targets="abc", threshold=1.0):
+    """Each target fires about 25 ms into a whistle within 15% of its pitch."""
+    settings, n_frames = SpectrogramSettings(), 24
+    bin_hz = np.array(settings.bins) * settings.rate_hz / settings.fft_size
+    rows = [np.where(abs(bin_hz - PITCH_HZ[name]) < 850, 1, -0.35) for name in targets]
+    weights = np.tile(rows, n_frames) / np.sqrt(n_frames) * 0.8
+    return DetectorModel(
+        spectrogram=settings,
+        n_frames=n_frames,
+        input_steps=(Step("l2normalize"),),
+        layers=(Layer(weights, np.zeros(len(targets)), "linear"),),
+        targets=tuple(Target(name, threshold, 0.15) for name in targets),
+        timing="interpolated",
+    )
+
+
+def whistles(song, *, factor=1.0, duration_s=0.08, level_db=-20.0, rate_hz=RATE_HZ):
+    """One whistle per letter, and a pause per space. Settings are for all, or for each letter."""
+    n_step = round(STEP_S * rate_hz)
+    audio = np.random.default_rng(0).normal(0, 1e-4, n_step * (len(song) + 2))
+    settings = np.broadcast_arrays(np.arange(len(song)), factor, duration_s, level_db)
+    for name, index, ratio, length_s, rms_db in zip(song, *settings, strict=True):
+        if name != " ":
+            t = np.arange(round(length_s * rate_hz)) / rate_hz
+            tone = np.sin(2 * np.pi * PITCH_HZ[name] * ratio * t) * 2**0.5 * 10 ** (rms_db / 20)
+            audio[(index + 1) * n_step :][: len(t)] += tone
+    return audio.astype(np.float32)
+
+
+def write_experiment(folder, rule='target = "a"\nactions = ["noise"]', *, top="", bird=""):
+    """An experiment for one whistling bird. `rule` may go on with further tables."""
+    whistle_model().save(folder / "whistles.txt")
+    path = folder / "experiment.toml"
+    path.write_text(
+        f'{top}\n[[bird]]\nname = "w1"\ndetector = "whistles.txt"\n{bird}\n[[bird.rule]]\n{rule}\n'
+    )
+    return path
+
+
+def read_events(run):
+    with (Path(run) / "events.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def starts_of(output):
+    """The samples at which a channel stops being silent."""
+    return np.flatnonzero(np.diff(output != 0, prepend=False))[::2].tolist()
