@@ -35,7 +35,7 @@ from birdcore.io.units import parse_time
 DOUBT_S = 0.04  # either side of a doubtful match
 _ENOUGH_CONTEXT_S = 0.15  # two syllables or so: one alone may be a look-alike
 # Correlations as shares of what is usual.
-_CLEAR, _RECOGNISABLE, _TRACE = 0.8, 0.6, 0.45
+_CLEAR, _RECOGNISABLE, _TRACE = 0.8, 0.6, 0.35
 
 
 @dataclass(frozen=True, eq=False)
