@@ -58,7 +58,7 @@ BankSound run_bank(const VoiceConfig& config, std::span<const float> alpha,
             duration_s, " s need more than 2 GB; run them in several calls");
 
     BankSound out{n, std::vector<float>(alpha.size() * n), std::vector<float>(alpha.size())};
-    AlignedVector<float> ring(model.trachea.ring_size * kBankGroup), sound(n * kBankGroup);
+    AlignedVector<float> ring(model.trachea.round_trip_ticks * kBankGroup), sound(n * kBankGroup);
     const VoiceKernels& kernels = select_voice_kernels();
     const FlushDenormals flush;
     for (std::size_t first = 0; first < alpha.size(); first += kBankGroup) {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <limits>
 #include <span>
 
 #include "birdcore/syrinx/voice.hpp"
@@ -11,8 +12,15 @@
 
 namespace birdcore::syrinx {
 
-inline bool is_finite(const Gesture& gesture) noexcept {
+inline bool is_playable(const Gesture& gesture) noexcept {
     return std::isfinite(gesture.alpha + gesture.beta + gesture.gain);
+}
+
+/// Far beyond any use, but such that no sum or product downstream overflows.
+inline Gesture bounded(const Gesture& gesture) noexcept {
+    constexpr double kMax = 1e12;
+    return {std::clamp(gesture.alpha, -kMax, kMax), std::clamp(gesture.beta, -kMax, kMax),
+            std::clamp(gesture.gain, -kMax, kMax)};
 }
 
 inline Gesture blend(const Gesture& from, const Gesture& to, double share) noexcept {
@@ -25,15 +33,17 @@ public:
     explicit GestureTrack(double glide_s) : glide_step_(1 / (glide_s * kFrameRateHz)) {}
 
     void reset(const Gesture& gesture) noexcept {
-        now_ = held_ = is_finite(gesture) ? gesture : Gesture{};
-        table_ = {};
+        now_ = {};
+        hold(gesture);
+        now_ = line_.from;
         glided_ = 1;
         start_s_ = 0;
         n_frames_ = 0;
     }
 
     void hold(const Gesture& gesture) noexcept {
-        held_ = is_finite(gesture) ? gesture : muted();
+        const Gesture held = is_playable(gesture) ? bounded(gesture) : muted();
+        line_ = {.from = held, .to = held};
         table_ = {};
         begin_glide();
     }
@@ -42,61 +52,69 @@ public:
 
     void play(std::span<const TimedGesture> table, double from_s) noexcept {
         stop();
-        if (!std::isfinite(from_s)) return;
+        if (table.empty() || !std::isfinite(from_s)) return;
         table_ = table;
         start_s_ = from_s;
         n_frames_ = 0;
         row_ = static_cast<std::size_t>(
             std::ranges::upper_bound(table, from_s, {}, &TimedGesture::time_s) - table.begin());
+        follow_table(from_s);
     }
 
-    Gesture next() noexcept {
-        const Gesture target = table_.empty() ? held_ : read_table();
-        ++n_frames_;
-        if (glided_ >= 1) return now_ = target;
-        glided_ = std::min(1.0, glided_ + glide_step_);
-        return now_ = blend(glide_from_, target, glided_);
+    void fill(std::span<Gesture> frames) noexcept {
+        for (Gesture& frame : frames) {
+            const double time = time_s();
+            ++n_frames_;
+            if (time >= line_.end_s) follow_table(time);
+            Gesture gesture = blend(line_.from, line_.to, (time - line_.start_s) * line_.per_s);
+            if (glided_ < 1) {
+                glided_ = std::min(1.0, glided_ + glide_step_);
+                gesture = blend(glide_from_, gesture, glided_);
+            }
+            frame = now_ = gesture;
+        }
     }
 
-    [[nodiscard]] double time_s() const noexcept {
-        return start_s_ + static_cast<double>(n_frames_) * (1 / kFrameRateHz);
-    }
+    double time_s() const noexcept { return start_s_ + n_frames_ * (1 / kFrameRateHz); }
 
 private:
-    [[nodiscard]] Gesture muted() const noexcept { return {now_.alpha, now_.beta, 0}; }
+    /// The stretch between two rows. By default it is level and never ends.
+    struct Line {
+        Gesture from, to;
+        double start_s = 0, end_s = std::numeric_limits<double>::infinity(), per_s = 0;
+    };
+
+    Gesture muted() const noexcept { return {now_.alpha, now_.beta, 0}; }
 
     void begin_glide() noexcept {
         glide_from_ = now_;
         glided_ = 0;
     }
 
-    // Before the first row, that row holds. Two rows at one time make a jump, which is glided.
-    Gesture read_table() noexcept {
-        const double time = time_s();
-        while (row_ < table_.size() && table_[row_].time_s <= time) {
-            if (row_ > 0 && table_[row_].time_s == table_[row_ - 1].time_s) begin_glide();
-            ++row_;
+    /// Before the first row the labia wait there, muted. Two rows at one time make a jump, which
+    /// is glided. The table's end, or a row that is not finite, stops the voice.
+    void follow_table(double time) noexcept {
+        for (; row_ < table_.size() && table_[row_].time_s <= time; ++row_) {
+            if (row_ == 0 || table_[row_].time_s == table_[row_ - 1].time_s) begin_glide();
         }
-        if (row_ < table_.size()) {
-            const Gesture gesture = row_ == 0 ? table_[0].gesture : between_rows(time);
-            if (is_finite(gesture)) return gesture;
+        if (row_ == table_.size()) return stop();
+        const TimedGesture &before = table_[row_ == 0 ? 0 : row_ - 1], &after = table_[row_];
+        if (!is_playable(before.gesture) || !is_playable(after.gesture) ||
+            !std::isfinite(after.time_s - before.time_s) || (row_ > 0 && before.time_s > time)) {
+            return stop();
         }
-        stop();
-        return held_;
-    }
-
-    [[nodiscard]] Gesture between_rows(double time) const noexcept {
-        const TimedGesture& before = table_[row_ - 1];
-        const TimedGesture& after = table_[row_];
-        return blend(before.gesture, after.gesture,
-                     (time - before.time_s) / (after.time_s - before.time_s));
+        line_ = {bounded(before.gesture), bounded(after.gesture), before.time_s, after.time_s, 0};
+        if (row_ == 0) {
+            line_.from.gain = 0;
+        } else {
+            line_.per_s = 1 / std::max(after.time_s - before.time_s, 1e-12);
+        }
     }
 
     double glide_step_;
     double glided_ = 1;  // share of the glide done
-    Gesture glide_from_;
-    Gesture held_;
-    Gesture now_;
+    Gesture glide_from_, now_;
+    Line line_;
     std::span<const TimedGesture> table_;
     std::size_t row_ = 0;  // the first row that lies ahead
     double start_s_ = 0;

@@ -1,15 +1,12 @@
 #include "syrinx/model.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 
 #include "dsp/require.hpp"
 
 namespace birdcore::syrinx {
 namespace {
-
-using Cubic = std::array<double, 4>;  // lowest power first
 
 constexpr double kMaxStepRateHz = 48e6;
 
@@ -67,101 +64,20 @@ void check_source_step(const VoiceConfig& config, double rate_hz) {
             needed_hz);
 }
 
-Trachea make_trachea(const VoiceConfig& config, double rate_hz) {
-    const double steps = 2 * config.trachea_length_m / config.sound_speed_m_s * rate_hz;
-    require(steps >= 2, "trachea_length_m ", config.trachea_length_m,
-            " is shorter than one step; lengthen it or raise step_rate_hz");
-    const double whole = std::floor(steps + 1e-9);
-    const double fraction = std::max(0.0, steps - whole);
-    return {.round_trip_steps = static_cast<int>(whole),
-            .one_way_steps = static_cast<int>(std::lround(steps / 2)),
+int fewest_ticks(int steps_per_frame) {
+    int ticks = std::min(4, steps_per_frame);
+    while (steps_per_frame % ticks != 0) ++ticks;
+    return ticks;
+}
+
+Trachea make_trachea(const VoiceConfig& config, double tick_rate_hz) {
+    const double ticks = 2 * config.trachea_length_m / config.sound_speed_m_s * tick_rate_hz;
+    require(ticks >= 1, "trachea_length_m is ", config.trachea_length_m, "; use at least ",
+            config.trachea_length_m / ticks);
+    const double whole = std::floor(ticks + 1e-9), fraction = std::max(0.0, ticks - whole);
+    return {.round_trip_ticks = static_cast<std::size_t>(whole),
             .near = -config.reflection * (1 - fraction),
-            .far = -config.reflection * fraction,
-            .ring_size = std::bit_ceil(static_cast<unsigned>(whole) + 2)};
-}
-
-// The transfer function of Arneodo's circuit. Perl's equation 7 misprints R_h as R_b in one term.
-struct Transfer {
-    Cubic numerator;
-    Cubic denominator;
-};
-
-Transfer cavity_transfer(const VoiceConfig& config) {
-    const double lg = config.glottis_inertance;
-    const double lb = config.beak_inertance;
-    const double ch = config.cavity_compliance;
-    const double rh = config.cavity_resistance;
-    const double rb = config.beak_resistance;
-    return {{rb, rb * rh * ch, 0, 0},
-            {rb, lg + lb + ch * rh * rb, ch * (lg * rb + rh * (lg + lb)), lg * lb * ch}};
-}
-
-// The poles are one real root and those of s^2 + linear * s + constant.
-struct Poles {
-    double real;
-    double linear;
-    double constant;
-};
-
-Poles find_poles(const Cubic& d) {
-    // The circuit is passive, so every root has a negative real part, and they sum to -d2 / d3.
-    double low = -d[2] / d[3];
-    double high = 0;
-    for (int i = 0; i < 200; ++i) {
-        const double s = (low + high) / 2;
-        (((d[3] * s + d[2]) * s + d[1]) * s + d[0] < 0 ? low : high) = s;
-    }
-    return {low, d[2] / d[3] + low, -d[0] / (d[3] * low)};
-}
-
-// Euler is stable if the step rate exceeds |pole|^2 / (-2 Re pole) for every pole.
-void check_euler_circuit(const Poles& poles, double rate_hz) {
-    const double discriminant = poles.linear * poles.linear - 4 * poles.constant;
-    const double pair_hz = discriminant < 0 ? poles.constant / poles.linear
-                                            : (poles.linear + std::sqrt(discriminant)) / 4;
-    const double needed_hz = std::max(pair_hz, -poles.real / 2);
-    require(rate_hz > needed_hz, "forward Euler at ", rate_hz / 1e6,
-            " MHz diverges with these cavity and beak constants (it needs ",
-            std::ceil(needed_hz / 1e4) / 100, " MHz); use the rk4 integrator");
-}
-
-// Substitutes s = scale * d / (1 + slope * d) and clears the fraction.
-Cubic substitute(const Cubic& in_s, double scale, double slope) {
-    Cubic in_d{};
-    for (std::size_t power = 0; power < 4; ++power) {
-        Cubic term{};
-        term[power] = in_s[power] * std::pow(scale, static_cast<double>(power));
-        for (std::size_t factor = power; factor < 3; ++factor) {
-            for (std::size_t i = 3; i > 0; --i) term[i] += slope * term[i - 1];
-        }
-        for (std::size_t i = 0; i < 4; ++i) in_d[i] += term[i];
-    }
-    return in_d;
-}
-
-// Euler is s = d / h. The bilinear transform is s = (d / h) / (1 + d / 2), here warped so that the
-// resonance keeps its frequency however sharp it is.
-Circuit make_circuit(const VoiceConfig& config, double rate_hz) {
-    const Transfer transfer = cavity_transfer(config);
-    const Poles poles = find_poles(transfer.denominator);
-    double scale = rate_hz;
-    double slope = 0;
-    if (config.integrator == Integrator::euler) {
-        check_euler_circuit(poles, rate_hz);
-    } else {
-        const double half_angle = std::min(std::sqrt(poles.constant) / rate_hz / 2, 0.25);
-        scale *= half_angle / std::tan(half_angle);
-        slope = 0.5;
-    }
-    const Cubic top = substitute(transfer.numerator, scale, slope);
-    const Cubic bottom = substitute(transfer.denominator, scale, slope);
-    Circuit circuit;
-    circuit.direct = top[3] / bottom[3];
-    for (std::size_t i = 0; i < 3; ++i) {
-        circuit.feedback[i] = bottom[i] / bottom[3];
-        circuit.weights[i] = top[i] / bottom[3] - circuit.direct * circuit.feedback[i];
-    }
-    return circuit;
+            .far = -config.reflection * fraction};
 }
 
 }  // namespace
@@ -170,26 +86,29 @@ Model make_model(const VoiceConfig& config) {
     check_ranges(config);
     const double rate_hz = step_rate_hz(config);
     check_source_step(config, rate_hz);
-    const bool flapping = config.source == SyrinxSource::flapping;
-    Model model{.integrator = config.integrator,
-                .source = config.source,
-                .drive = config.drive,
-                .labia = config.labia,
-                .step_s = 1 / rate_hz,
-                .epsilon = config.gamma / rate_hz,
-                .start_x = flapping ? config.labia.lower_gap / 100 : 0,
-                .max_x = flapping ? 10 * config.labia.lower_gap : 20,
-                .steps_per_frame = static_cast<int>(rate_hz / kFrameRateHz),
-                .trachea = config.tract ? make_trachea(config, rate_hz) : Trachea{},
-                .circuit = config.tract ? make_circuit(config, rate_hz) : Circuit{}};
+    const int steps_per_frame = static_cast<int>(rate_hz / kFrameRateHz);
+    const int ticks_per_frame = fewest_ticks(steps_per_frame);
+    const int steps_per_tick = steps_per_frame / ticks_per_frame;
+    const double epsilon = config.gamma / rate_hz;
 
-    // The drive has no unit: position in resting gaps, velocity per 1 / gamma.
-    double scale = config.tract ? 1 - config.reflection : 1;
-    if (flapping) scale /= config.labia.lower_gap;
-    if (config.drive == TractDrive::velocity) scale /= model.epsilon;
-    model.circuit.direct *= scale;
-    for (double& weight : model.circuit.weights) weight *= scale;
-    return model;
+    // The drive has no unit: flapping labia move in resting gaps, and velocity is per 1 / gamma.
+    const bool flapping = config.source == SyrinxSource::flapping;
+    const double gap = config.labia.lower_gap;
+    const double drive = (config.tract ? 1 - config.reflection : 1) / (flapping ? gap : 1);
+    const bool by_position = config.drive == TractDrive::position;
+    return {.integrator = config.integrator,
+            .source = config.source,
+            .labia = config.labia,
+            .step_s = 1 / rate_hz,
+            .epsilon = epsilon,
+            .start_x = flapping ? gap / 100 : 0,
+            .max_x = flapping ? 10 * gap : 20,
+            .steps_per_tick = steps_per_tick,
+            .ticks_per_frame = ticks_per_frame,
+            .drive_per_x = by_position ? drive : 0,
+            .drive_per_w = by_position ? 0 : drive / epsilon,
+            .trachea = config.tract ? make_trachea(config, rate_hz / steps_per_tick) : Trachea{},
+            .circuit = config.tract ? make_circuit(config, rate_hz, steps_per_tick) : Circuit{}};
 }
 
 }  // namespace birdcore::syrinx

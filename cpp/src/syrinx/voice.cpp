@@ -24,7 +24,6 @@ using syrinx::kFrameRateHz;
 
 constexpr std::size_t kMaxFrames = 128;  // integrated at a time
 constexpr std::size_t kGainRing = 512;   // frames; beyond kMaxFrames plus the longest latency
-constexpr double kMaxGain = 1e12;        // keeps the product with any sample finite
 constexpr double kSettleS = 0.05;
 constexpr double kLimiterReleaseS = 0.05;
 
@@ -39,6 +38,17 @@ std::array<Biquad, 3> make_highpass(double cutoff_hz, double rate_hz) {
         return Biquad::highpass(cutoff_hz, rate_hz, q);
     };
     return {section(0), section(1), section(2)};
+}
+
+/// The shortest filter that stops at the Nyquist frequency and, if the rate allows, passes song.
+Resampler::Config anti_aliasing(double tick_rate_hz, double rate_hz) {
+    constexpr double kTopOfSongHz = 14000, kTransitionTimesWidth = 2.2;
+    const double room = std::max(0.5 - kTopOfSongHz / std::min(tick_rate_hz, rate_hz), 0.09);
+    const double half_width = std::ceil(kTransitionTimesWidth / room);
+    return {.input_rate_hz = tick_rate_hz,
+            .output_rate_hz = rate_hz,
+            .half_width = static_cast<int>(half_width),
+            .cutoff = 0.5 - kTransitionTimesWidth / half_width / 2};
 }
 
 /// Uniform noise of unit variance that depends only on the seed and the frame (SplitMix64).
@@ -58,10 +68,7 @@ public:
         : config_(config),
           organ_(config),
           track_(config.glide_s),
-          resampler_({.input_rate_hz = organ_.tick_rate_hz(),
-                      .output_rate_hz = config.rate_hz,
-                      .half_width = 16,
-                      .cutoff = 0.43}),
+          resampler_(anti_aliasing(organ_.tick_rate_hz(), config.rate_hz)),
           highpass_(make_highpass(config.highpass_hz, config.rate_hz)),
           latency_samples_(
               static_cast<int>(std::ceil(resampler_.latency_s() * config.rate_hz - 0.5))),
@@ -115,7 +122,7 @@ private:
 
     void make(std::size_t n_frames) noexcept {
         const double start_s = track_.time_s();
-        for (std::size_t i = 0; i < n_frames; ++i) frames_[i] = track_.next();
+        track_.fill(std::span(frames_).first(n_frames));
         if (config_.beta_noise > 0) {
             for (std::size_t i = 0; i < n_frames; ++i) {
                 frames_[i].beta += config_.beta_noise * noise(config_.seed, n_frames_ + i);
@@ -132,47 +139,60 @@ private:
             const std::span frames = std::span(frames_).first(n_frames).subspan(first);
             const std::size_t n_done =
                 organ_.process(frames, &ticks_[first * organ_.ticks_per_frame()]);
-            for (const Gesture& frame : frames.first(n_done)) push_gain(frame.gain);
+            push_gains(frames.first(n_done));
             first += n_done;
             if (first == n_frames) break;
             if (faults_.n_diverged++ == 0)
                 faults_.first_diverged_s = start_s + first / kFrameRateHz;
             unmute_frame_ = n_frames_ + kMuteFrames;
-            push_gain(0);
+            gains_[n_frames_++ % kGainRing] = 0;
             ++first;
         }
     }
 
-    void push_gain(double gain) noexcept {
-        const double open = std::clamp(n_frames_ - unmute_frame_, 0.0, kFadeInFrames);
-        gains_[n_frames_++ % kGainRing] =
-            std::clamp(gain, -kMaxGain, kMaxGain) * (open * (1 / kFadeInFrames));
+    void push_gains(std::span<const Gesture> frames) noexcept {
+        const bool is_recovering = n_frames_ < unmute_frame_ + kFadeInFrames;
+        for (const Gesture& frame : frames) {
+            double gain = frame.gain;
+            if (is_recovering) {
+                gain *= std::clamp((n_frames_ - unmute_frame_) / kFadeInFrames, 0.0, 1.0);
+            }
+            gains_[n_frames_++ % kGainRing] = gain;
+        }
     }
 
     void finish_samples() noexcept {
         const double frames_per_sample = kFrameRateHz / config_.rate_hz;
-        auto highpass = highpass_;
+        const double max_peak = config_.max_peak;
+        auto [first, second, third] = highpass_;
         double level = limiter_level_;
-        for (std::size_t i = 0; i < n_ready_; ++i, ++n_samples_) {
-            // The gain is delayed like the sound that it belongs to.
-            const double position =
-                std::max<std::int64_t>(n_samples_ - latency_samples_, 0) * frames_per_sample;
-            const auto frame = static_cast<std::int64_t>(position);
-            const double before = gains_[frame % kGainRing],
-                         after = gains_[(frame + 1) % kGainRing];
-            double sample = highpass[2](highpass[1](highpass[0](ready_[i])));
-            sample *= before + (position - frame) * (after - before);
-
-            if (std::abs(sample) > faults_.peak) {
-                faults_.peak = std::abs(sample);
-                faults_.peak_s = track_.time_s() - (n_frames_ - position) / kFrameRateHz;
+        // The gain is delayed like the sound that it belongs to.
+        auto delayed = static_cast<double>(n_samples_ - latency_samples_);
+        for (float& out : std::span(ready_).first(n_ready_)) {
+            const double position = std::max(delayed++, 0.0) * frames_per_sample;
+            double sample = third(second(first(out))) * gain_at(position);
+            const double size = std::abs(sample);
+            if (size > faults_.peak) note_peak(size, position);
+            if (size > max_peak || level > max_peak) [[unlikely]] {
+                level = std::max(size, level * release_);
+                sample *= std::min(1.0, max_peak / level);
             }
-            level = std::max(std::abs(sample), level * release_);
-            if (level > config_.max_peak) sample *= config_.max_peak / level;
-            ready_[i] = static_cast<float>(sample);
+            out = static_cast<float>(sample);
         }
-        highpass_ = highpass;
+        n_samples_ += static_cast<std::int64_t>(n_ready_);
+        highpass_ = {first, second, third};
         limiter_level_ = level;
+    }
+
+    double gain_at(double position) const noexcept {
+        const auto frame = static_cast<std::int64_t>(position);
+        const double before = gains_[frame % kGainRing], after = gains_[(frame + 1) % kGainRing];
+        return before + (position - frame) * (after - before);
+    }
+
+    void note_peak(double peak, double position) noexcept {
+        faults_.peak = peak;
+        faults_.peak_s = track_.time_s() - (n_frames_ - position) / kFrameRateHz;
     }
 
     VoiceConfig config_;

@@ -8,45 +8,65 @@ namespace {
 
 using syrinx::Model;
 
+/// A nonzero kSteps stands for n_steps, and unrolls them.
+template <int kSteps, typename Mover>
+BIRDCORE_INLINE void take_steps(Mover& labia, int n_steps) {
+    if constexpr (kSteps == 0) {
+        for (int step = 0; step < n_steps; ++step) labia.step();
+    } else {
+        labia.step();
+        if constexpr (kSteps > 1) take_steps<kSteps - 1>(labia, n_steps);
+    }
+}
+
 /// One voice, in double precision. The tract's arithmetic fills the time that the labia spend
 /// waiting for their own results.
-template <template <typename> class Source, Integrator kIntegrator, TractDrive kDrive>
-struct OneVoice {
-    static std::size_t run(const Model& model, VoiceState& state, const VoiceRun& run) {
-        Source<double> source(model);
-        const Tract<double> tract(model);
-        const unsigned mask = model.trachea.ring_size - 1;
-        const unsigned round_trip = model.trachea.round_trip_steps;
-        const unsigned one_way = model.trachea.one_way_steps;
-        const int steps_per_tick = run.steps_per_tick;
-        const int ticks_per_frame = model.steps_per_frame / steps_per_tick;
-        auto [x, w, circuit, last_echo, position, mean] = state;
-        auto [q, dq, ddq] = circuit;
-        double* const ring = run.ring;
-        float* out = run.ticks;
+template <typename Mover, int kSteps = 0>
+std::size_t sing(const Model& shared, VoiceState& state, const VoiceRun& run, double limit) {
+    const Model model = shared;  // a copy cannot alias the ring, so it may stay in registers
+    Mover labia(model, state.labia[0], state.labia[1]);
+    Tract<double> tract{state.tract[0], state.tract[1], state.tract[2], state.tract[3]};
+    const double mean_rate = run.mean_rate;
+    double mean = state.mean;
+    double* const ring_end = run.ring + model.trachea.round_trip_ticks;
+    double* echo = run.ring + state.position;
+    float* out = run.ticks;
 
-        for (std::size_t frame = 0; frame < run.n_frames; ++frame) {
-            source.set(run.frames[frame].alpha, run.frames[frame].beta);
-            for (int tick = 0; tick < ticks_per_frame; ++tick) {
-                const double sound =
-                    tract.sound(ring[(position - one_way) & mask], q, dq, ddq) - mean;
-                mean = fma(run.mean_rate, sound, mean);
-                *out++ = static_cast<float>(sound);
-                for (const unsigned end = position + steps_per_tick; position != end; ++position) {
-                    const double echo = ring[(position - round_trip) & mask];
-                    tract.step(ring[(position - one_way) & mask], q, dq, ddq);
-                    ring[position & mask] =
-                        tract.foot(kDrive == TractDrive::position ? x : w, echo, last_echo);
-                    last_echo = echo;
-                    step_labia<kIntegrator>(source, x, w);
-                }
-            }
-            if (!(std::abs(x) + std::abs(w) < model.max_x)) return frame;
+    for (std::size_t frame = 0; frame < run.n_frames; ++frame) {
+        labia.set(run.frames[frame].alpha, run.frames[frame].beta);
+        for (const float* end = out + model.ticks_per_frame; out != end; ++out) {
+            const double drive = labia.drive();
+            take_steps<kSteps>(labia, model.steps_per_tick);
+            const double sound = tract.tick(model, drive, *echo) - mean;
+            mean = fma(mean_rate, sound, mean);
+            *out = static_cast<float>(sound);
+            if (++echo == ring_end) echo = run.ring;
         }
-        state = {x, w, {q, dq, ddq}, last_echo, position, mean};
-        return run.n_frames;
+        if (!(std::abs(labia.first()) + std::abs(labia.second()) < limit)) return frame;
     }
-};
+    state = {.has_started = true,
+             .labia = {labia.first(), labia.second()},
+             .tract = {tract.last_echo, tract.q, tract.dq, tract.ddq},
+             .position = static_cast<std::size_t>(echo - run.ring),
+             .mean = mean};
+    return run.n_frames;
+}
+
+std::size_t voice(const Model& model, VoiceState& state, const VoiceRun& run) {
+    const bool euler = model.integrator == Integrator::euler;
+    if (euler && model.source == SyrinxSource::normal_form) {
+        const double root = std::sqrt(model.epsilon), limit = 2 * root * model.max_x;
+        if (!state.has_started) state.labia.fill(root * (model.start_x + 0.5));
+        return model.steps_per_tick == 5 ? sing<TwoStepNormalForm, 5>(model, state, run, limit)
+                                         : sing<TwoStepNormalForm>(model, state, run, limit);
+    }
+    if (!state.has_started) state.labia = {model.start_x, 0};
+    const auto loop = euler ? sing<Labia<Flapping, Integrator::euler, double>>
+                      : model.source == SyrinxSource::flapping
+                          ? sing<Labia<Flapping, Integrator::rk4, double>>
+                          : sing<Labia<NormalForm, Integrator::rk4, double>>;
+    return loop(model, state, run, model.max_x);
+}
 
 /// Times the cycles of a vector of voices by the moments at which the labia turn to open.
 class CycleTimer {
@@ -76,104 +96,81 @@ private:
     Vec last_w_{}, first_{}, latest_{}, n_turns_{}, early_swing_{}, late_swing_{};
 };
 
-/// One voice per lane, in single precision. The sound of a steady voice does not depend on the
-/// trachea's one-way delay, so that is left out, and the ring is exactly one round trip long.
-template <template <typename> class Source, Integrator kIntegrator, TractDrive kDrive>
-struct ManyVoices {
-    struct Lanes {
-        Source<Vec> source;
-        Vec x, w{}, q{}, dq{}, ddq{}, last_echo{};
+/// One steady voice per lane, in single precision.
+template <typename Mover>
+struct Lanes {
+    Mover labia;
+    Tract<Vec> tract{};
+    CycleTimer timer;
+    Vec sound{};
 
-        BIRDCORE_INLINE Lanes(const Model& model, const BankRun& run, std::size_t first)
-            : source(model), x(all<Vec>(model.start_x)) {
-            source.set(load(run.alpha + first), load(run.beta + first));
-        }
-
-        BIRDCORE_INLINE Vec foot(const Tract<Vec>& tract, const float* slot) const {
-            return tract.foot(kDrive == TractDrive::position ? x : w, load(slot), last_echo);
-        }
-
-        BIRDCORE_INLINE Vec sound(const Tract<Vec>& tract, const float* slot) const {
-            return tract.sound(foot(tract, slot), q, dq, ddq);
-        }
-
-        BIRDCORE_INLINE void step(const Tract<Vec>& tract, float* slot) {
-            const Vec pressure = foot(tract, slot);
-            last_echo = load(slot);
-            store(slot, pressure);
-            tract.step(pressure, q, dq, ddq);
-            step_labia<kIntegrator>(source, x, w);
-        }
-
-        BIRDCORE_INLINE Vec period_frames(const Model& model, const CycleTimer& timer) const {
-            const Vec period = timer.period_frames(static_cast<float>(model.max_x * model.step_s));
-            return abs(x) + abs(w) < all<Vec>(model.max_x)
-                       ? period
-                       : splat(std::numeric_limits<float>::quiet_NaN());
-        }
-    };
-
-    static void run_pair(const Model& model, const BankRun& run, std::size_t first) {
-        static_assert(kBankVectors == 2);
-        const Tract<Vec> tract(model);
-        Lanes a(model, run, first), b(model, run, first + kLanes);
-        CycleTimer timer_a, timer_b;
-        float* const ring = run.ring;
-        float* const ring_end = ring + 2 * kLanes * model.trachea.round_trip_steps;
-        std::fill(ring, ring_end, 0.0F);
-        float* slot = ring;
-
-        for (std::size_t i = 0; i < run.n_settle_frames + run.n_frames; ++i) {
-            for (int step = model.steps_per_frame; step > 0; --step) {
-                a.step(tract, slot);
-                b.step(tract, slot + kLanes);
-                slot += 2 * kLanes;
-                if (slot == ring_end) slot = ring;
-            }
-            if (i < run.n_settle_frames) continue;
-            const std::size_t frame = i - run.n_settle_frames;
-            float* const out = run.sound + frame * kBankGroup + first;
-            store(out, a.sound(tract, slot));
-            store(out + kLanes, b.sound(tract, slot + kLanes));
-            timer_a.add(a.w, frame, 2 * frame >= run.n_frames);
-            timer_b.add(b.w, frame, 2 * frame >= run.n_frames);
-        }
-        store(run.period_frames + first, a.period_frames(model, timer_a));
-        store(run.period_frames + first + kLanes, b.period_frames(model, timer_b));
+    BIRDCORE_INLINE Lanes(const Model& model, const BankRun& run, std::size_t first)
+        : labia(model, all<Vec>(model.start_x), Vec{}) {
+        labia.set(load(run.alpha + first), load(run.beta + first));
     }
 
-    static void run(const Model& model, const BankRun& run) {
-        for (std::size_t first = 0; first < kBankGroup; first += 2 * kLanes) {
-            run_pair(model, run, first);
-        }
+    BIRDCORE_INLINE void tick(const Model& model, float* slot) {
+        Vec echo = load(slot);
+        sound = tract.tick(model, labia.drive(), echo);
+        store(slot, echo);
+    }
+
+    BIRDCORE_INLINE void keep(const BankRun& run, std::size_t frame, std::size_t first) {
+        store(run.sound + frame * kBankGroup + first, sound);
+        timer.add(labia.second(), frame, 2 * frame >= run.n_frames);
+    }
+
+    BIRDCORE_INLINE Vec period_frames(const Model& model) const {
+        const Vec period = timer.period_frames(static_cast<float>(model.max_x * model.step_s));
+        return abs(labia.first()) + abs(labia.second()) < all<Vec>(model.max_x)
+                   ? period
+                   : splat(std::numeric_limits<float>::quiet_NaN());
     }
 };
 
-// Each choice of source, integrator and drive has its own loop, with no branch inside.
-template <template <template <typename> class, Integrator, TractDrive> class Loop,
-          template <typename> class Source, Integrator kIntegrator>
-auto choose_drive(const Model& model) {
-    return model.drive == TractDrive::position
-               ? &Loop<Source, kIntegrator, TractDrive::position>::run
-               : &Loop<Source, kIntegrator, TractDrive::velocity>::run;
-}
+template <typename Mover>
+void sing_two_vectors(const Model& shared, const BankRun& run, std::size_t first) {
+    static_assert(kBankVectors == 2);
+    const Model model = shared;
+    Lanes<Mover> a(model, run, first), b(model, run, first + kLanes);
+    float* const ring_end = run.ring + 2 * kLanes * model.trachea.round_trip_ticks;
+    std::fill(run.ring, ring_end, 0.0F);
+    float* slot = run.ring;
 
-template <template <template <typename> class, Integrator, TractDrive> class Loop>
-auto choose(const Model& model) {
-    const bool euler = model.integrator == Integrator::euler;
-    if (model.source == SyrinxSource::flapping) {
-        return euler ? choose_drive<Loop, Flapping, Integrator::euler>(model)
-                     : choose_drive<Loop, Flapping, Integrator::rk4>(model);
+    for (std::size_t frame = 0; frame < run.n_settle_frames + run.n_frames; ++frame) {
+        for (int tick = 0; tick < model.ticks_per_frame; ++tick) {
+            a.tick(model, slot);
+            b.tick(model, slot + kLanes);
+            slot += 2 * kLanes;
+            if (slot == ring_end) slot = run.ring;
+            for (int step = 0; step < model.steps_per_tick; ++step) {
+                a.labia.step();
+                b.labia.step();
+            }
+        }
+        if (frame < run.n_settle_frames) continue;
+        a.keep(run, frame - run.n_settle_frames, first);
+        b.keep(run, frame - run.n_settle_frames, first + kLanes);
     }
-    return euler ? choose_drive<Loop, NormalForm, Integrator::euler>(model)
-                 : choose_drive<Loop, NormalForm, Integrator::rk4>(model);
+    store(run.period_frames + first, a.period_frames(model));
+    store(run.period_frames + first + kLanes, b.period_frames(model));
 }
 
-std::size_t voice(const Model& model, VoiceState& state, const VoiceRun& run) {
-    return choose<OneVoice>(model)(model, state, run);
+template <template <typename> class Source>
+void sing_group(const Model& model, const BankRun& run) {
+    const auto loop = model.integrator == Integrator::euler
+                          ? sing_two_vectors<Labia<Source, Integrator::euler, Vec>>
+                          : sing_two_vectors<Labia<Source, Integrator::rk4, Vec>>;
+    for (std::size_t first = 0; first < kBankGroup; first += 2 * kLanes) loop(model, run, first);
 }
 
-void bank(const Model& model, const BankRun& run) { choose<ManyVoices>(model)(model, run); }
+void bank(const Model& model, const BankRun& run) {
+    if (model.source == SyrinxSource::flapping) {
+        sing_group<Flapping>(model, run);
+    } else {
+        sing_group<NormalForm>(model, run);
+    }
+}
 
 }  // namespace
 

@@ -9,23 +9,21 @@
 
 namespace birdcore {
 
-/// One voice between two calls.
+/// One voice between two calls. The default is a fresh start.
 struct VoiceState {
-    double x = 0;
-    double w = 0;  ///< the labia's velocity times the step
-    std::array<double, 3> circuit{};
-    double last_echo = 0;
-    unsigned position = 0;  ///< in the trachea's ring
-    double mean = 0;        ///< of the output, slowly tracked
+    bool has_started = false;
+    std::array<double, 2> labia{};
+    std::array<double, 4> tract{};
+    std::size_t position = 0;  ///< in the trachea's ring
+    double mean = 0;           ///< of the output, slowly tracked
 };
 
 struct VoiceRun {
     const Gesture* frames;
     std::size_t n_frames;
-    int steps_per_tick;  ///< the output is sampled once a tick
-    double mean_rate;    ///< per tick
-    double* ring;
-    float* ticks;
+    double mean_rate;  ///< per tick
+    double* ring;      ///< [round_trip_ticks]
+    float* ticks;      ///< [n_frames][ticks_per_frame]
 };
 
 /// Vectors of voices that the bank steps side by side, to hide the latency of each.
@@ -38,7 +36,7 @@ struct BankRun {
     const float* beta;
     std::size_t n_settle_frames;
     std::size_t n_frames;
-    float* ring;           ///< [ring_size][kBankGroup]
+    float* ring;           ///< [round_trip_ticks][kBankGroup]
     float* sound;          ///< [n_frames][kBankGroup]
     float* period_frames;  ///< 0 where the labia do not oscillate, NaN where they diverge
 };

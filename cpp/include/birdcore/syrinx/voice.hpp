@@ -44,8 +44,8 @@ public:
     /// Glides to `gesture` and holds it. One that is not finite acts as stop().
     void set_gesture(const Gesture& gesture) noexcept;
 
-    /// Glides into `table` at `from_s` and follows it; past its end the voice fades out. Times must
-    /// not decrease. The table is borrowed until the next set_gesture, play, stop or reset.
+    /// Glides into `table` at `from_s` and follows it; outside its rows the voice is silent. Times
+    /// must not decrease. The table is borrowed until the next set_gesture, play, stop or reset.
     void play(std::span<const TimedGesture> table, double from_s = 0) noexcept;
 
     /// Fades out within glide_s.
