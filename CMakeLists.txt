@@ -9,8 +9,9 @@ set(BIRDCORE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,un
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   message(FATAL_ERROR "birdcore's kernels need GCC or Clang. On Windows use MinGW-w64.")
 endif()
-if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
-  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  # Unoptimised kernels are too slow for real time. A parent project's own type is left alone.
+  add_compile_options(-O3 -DNDEBUG)
 endif()
 
 set(CMAKE_CXX_STANDARD 20)
@@ -43,15 +44,27 @@ list(FILTER sources EXCLUDE REGEX "(_kernels|/c_api)\\.cpp$")
 add_library(birdcore STATIC ${sources})
 add_library(birdcore::birdcore ALIAS birdcore)
 target_compile_features(birdcore PUBLIC cxx_std_20)
-target_include_directories(birdcore
-  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
-         $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-  PRIVATE cpp/src)
+set(public_includes $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
+                    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_include_directories(birdcore PUBLIC ${public_includes} PRIVATE cpp/src)
 target_include_directories(birdcore SYSTEM PRIVATE ${BIRDCORE_EIGEN_INCLUDE_DIR})
 target_link_libraries(birdcore PUBLIC Threads::Threads)
 set_source_files_properties(cpp/src/version.cpp PROPERTIES
   COMPILE_DEFINITIONS BIRDCORE_VERSION="${PROJECT_VERSION}")
 birdcore_add_kernels(birdcore ${kernels})
+
+add_library(birdcore_c SHARED cpp/src/c_api.cpp)
+add_library(birdcore::c ALIAS birdcore_c)
+set_target_properties(birdcore_c PROPERTIES EXPORT_NAME c VERSION ${PROJECT_VERSION} SOVERSION 1)
+target_include_directories(birdcore_c PUBLIC ${public_includes})
+target_link_libraries(birdcore_c PRIVATE birdcore)
+if(MINGW)
+  target_link_options(birdcore_c PRIVATE -static)  # one DLL, with no compiler runtime beside it
+endif()
+
+if(BIRDCORE_INSTALL)
+  include(cmake/Install.cmake)
+endif()
 
 if(BIRDCORE_PYTHON)
   execute_process(COMMAND ${Python_EXECUTABLE} -m pybind11 --cmakedir
@@ -63,7 +76,7 @@ if(BIRDCORE_PYTHON)
   target_link_libraries(_core PRIVATE birdcore)
   # The bindings are glue: a lighter optimisation halves their build time at no cost in speed.
   target_compile_options(_core PRIVATE -O1)
-  install(TARGETS _core LIBRARY DESTINATION birdcore COMPONENT python)
+  install(TARGETS _core LIBRARY DESTINATION birdcore COMPONENT python EXCLUDE_FROM_ALL)
 endif()
 
 if(BIRDCORE_TESTS)

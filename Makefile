@@ -1,0 +1,78 @@
+# Needs Python 3.11 or later, make and a C++20 compiler. All else goes into .venv/ and build/.
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+export PATH := $(VENV)/bin:$(PATH)
+export CMAKE_GENERATOR := Ninja
+PIP := $(VENV)/bin/python -m pip --disable-pip-version-check --quiet
+PYTEST := $(VENV)/bin/python -m pytest
+
+.PHONY: demo test build bench lint sanitize cross packages clean
+
+demo: build ## Train and test a detector on a synthetic bird
+	$(VENV)/bin/birdcore demo
+
+test: build .venv/test.done ## Run the C++ and Python tests
+	$(VENV)/bin/cmake --build build/dev
+	build/dev/birdcore_tests
+	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+build: .venv/build.done ## Install birdcore into .venv, compiling only what has changed
+	$(PIP) install --no-build-isolation --no-deps . \
+	    -C build-dir=build/dev -C cmake.define.BIRDCORE_TESTS=ON \
+	    -C cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON
+
+bench: build .venv/test.done .venv/bench.done ## SAVE=FILE keeps the figures, COMPARE=FILE flags regressions
+	$(PYTEST) $(or $(ARGS),bench) --timeout 3600 --benchmark-columns median,iqr,rounds \
+	    $(if $(SAVE),--save-figures $(SAVE)) $(if $(COMPARE),--compare-figures $(COMPARE))
+
+CXX_FILES = $(shell git ls-files '*.cpp' '*.hpp' '*.c' '*.h' '*.ino')
+
+lint: build .venv/test.done .venv/lint.done ## ruff, mypy, clang-format and clang-tidy
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/ruff format --check
+	$(VENV)/bin/mypy
+	$(VENV)/bin/clang-format --dry-run --Werror $(CXX_FILES)
+	$(VENV)/bin/python cmake/tidy.py build/dev
+
+# The remaining builds compile the core again, with the Eigen that .venv holds.
+CONFIGURE = $(VENV)/bin/cmake --log-level WARNING -DPython_EXECUTABLE=$(VENV)/bin/python
+SANITIZE = $(CONFIGURE) -S . -DBIRDCORE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG='-O1 -g1'
+
+sanitize: .venv/build.done ## The C++ tests under AddressSanitizer, UBSan and ThreadSanitizer
+	$(SANITIZE) -B build/asan -DBIRDCORE_SANITIZE=address,undefined
+	$(VENV)/bin/cmake --build build/asan --target birdcore_tests
+	build/asan/birdcore_tests
+	$(SANITIZE) -B build/tsan -DBIRDCORE_SANITIZE=thread
+	$(VENV)/bin/cmake --build build/tsan --target birdcore_tests
+	setarch -R build/tsan/birdcore_tests threads
+
+# By way of the examples, so that add_subdirectory is tried as well.
+CROSS = $(CONFIGURE) -S cpp/examples -DBIRDCORE_SOURCE=$(CURDIR)
+QEMU = qemu-aarch64 -L /usr/aarch64-linux-gnu
+
+cross: build .venv/test.done ## Run the core on 64-bit ARM under qemu; compile it for Windows
+	$(CROSS) -B build/aarch64 --toolchain $(CURDIR)/cmake/aarch64-linux.cmake -DBIRDCORE_TESTS=ON
+	$(VENV)/bin/cmake --build build/aarch64
+	$(QEMU) build/aarch64/birdcore/birdcore_tests
+	BIRDCORE_EXAMPLES=build/aarch64 BIRDCORE_EMULATOR='$(QEMU)' $(PYTEST) -q tests/embedding -k example
+	$(CROSS) -B build/windows --toolchain $(CURDIR)/cmake/mingw-w64.cmake
+	$(VENV)/bin/cmake --build build/windows
+
+packages: .venv/build.done ## Install an sdist, its wheel and the git repository, and run the demo from each
+	tests/packages.sh $(VENV)/bin/python $(or $(ARGS),sdist wheel git)
+
+clean:
+	rm -rf build dist .venv
+
+.venv/build.done: pyproject.toml
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("birdcore needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(PIP) install --upgrade 'pip>=25.1'
+	$(VENV)/bin/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
+	    print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")' > .venv/requirements.txt
+	$(PIP) install build cmake ninja -r .venv/requirements.txt
+	touch $@
+
+.venv/%.done: .venv/build.done
+	$(PIP) install --group $*
+	touch $@
