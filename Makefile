@@ -19,7 +19,8 @@ test: build .venv/test.done ## Run the C++ and Python tests
 build: .venv/build.done ## Install birdcore into .venv, compiling only what has changed
 	$(PIP) install --no-build-isolation --no-deps . \
 	    -C build-dir=build/dev -C cmake.define.BIRDCORE_TESTS=ON \
-	    -C cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON
+	    -C cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON \
+	    -C cmake.define.CMAKE_COMPILE_WARNING_AS_ERROR=$(if $(CI),ON,OFF)
 
 bench: build .venv/test.done .venv/bench.done ## SAVE=FILE keeps the figures, COMPARE=FILE flags regressions
 	$(PYTEST) $(or $(ARGS),bench) --timeout 3600 --benchmark-columns median,iqr,rounds \
@@ -32,7 +33,7 @@ lint: build .venv/test.done .venv/lint.done ## ruff, mypy, clang-format and clan
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
 	$(VENV)/bin/clang-format --dry-run --Werror $(CXX_FILES)
-	$(VENV)/bin/python cmake/tidy.py build/dev
+	$(VENV)/bin/python .ci/tidy.py build/dev
 
 # The remaining builds compile the core again, with the Eigen that .venv holds.
 CONFIGURE = $(VENV)/bin/cmake --log-level WARNING -DPython_EXECUTABLE=$(VENV)/bin/python

@@ -1,8 +1,11 @@
 import os
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 from birdcore import _core
 from birdcore.cli.app import main
@@ -45,6 +48,22 @@ def cli(capfd):
         return CommandResult(stop.value.code or 0, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def demo_folder(tmp_path_factory):
+    """What `birdcore demo` wrote, made once for all workers of a run. Leave it unchanged.
+
+    What the command printed is in stdout.txt beside it.
+    """
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+    with FileLock(shared / "demo.lock"):
+        if not (shared / "stdout.txt").exists():
+            command = [sys.executable, "-m", "birdcore", "demo"]
+            printed = subprocess.run(command, cwd=shared, check=True, stdout=subprocess.PIPE)
+            (shared / "stdout.txt").write_bytes(printed.stdout)
+    return shared / "birdcore-demo"
 
 
 def _fail_skips_in_ci(report):

@@ -26,10 +26,12 @@ static int print_events(birdcore_detector* detector, FILE* audio) {
 int main(int argc, char** argv) {
     FILE* audio = argc == 3 || argc == 4 ? fopen(argv[2], "rb") : NULL;
     if (audio == NULL) {
-        fputs("usage: detect_from_c DETECTOR.txt IN.f32 [RATE_HZ], with a readable IN.f32\n", stderr);
+        fputs("usage: detect_from_c DETECTOR.txt IN.f32 [RATE_HZ], with a readable IN.f32\n",
+              stderr);
         return 2;
     }
-    birdcore_detector* detector = birdcore_detector_open(argv[1], argc == 4 ? strtod(argv[3], NULL) : 0);
+    birdcore_detector* detector =
+        birdcore_detector_open(argv[1], argc == 4 ? strtod(argv[3], NULL) : 0);
     const int done = detector != NULL && print_events(detector, audio);
     if (!done) fprintf(stderr, "error: %s\n", birdcore_last_error());
     birdcore_detector_close(detector);

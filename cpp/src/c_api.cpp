@@ -30,9 +30,9 @@ birdcore_detector* birdcore_detector_open(const char* path, double rate_hz) {
     set_error(path == nullptr ? "the path is NULL" : "");
     if (path == nullptr) return nullptr;
     try {
-        const auto config =
-            birdcore::load_detector_file(reinterpret_cast<const char8_t*>(path),
-                                         [](const std::string& warning) { set_error(warning.c_str()); });
+        const auto config = birdcore::load_detector_file(
+            reinterpret_cast<const char8_t*>(path),
+            [](const std::string& warning) { set_error(warning.c_str()); });
         return new birdcore_detector{birdcore::Detector(config, rate_hz)};
     } catch (const std::exception& error) {
         set_error(error.what());
@@ -50,11 +50,12 @@ int32_t birdcore_detector_process(birdcore_detector* detector, const float* samp
     constexpr std::size_t kMaxWaiting = birdcore_detector::kMaxWaiting;
     birdcore_detector& self = *detector;
     bool lost = false;
-    self.detector.process({samples, static_cast<std::size_t>(n_samples)}, [&](const birdcore::Event& event) {
-        lost = self.n_queued - self.n_taken == kMaxWaiting;
-        if (lost) return;
-        self.waiting[self.n_queued++ % kMaxWaiting] = {event.sample, event.target, event.score};
-    });
+    self.detector.process(
+        {samples, static_cast<std::size_t>(n_samples)}, [&](const birdcore::Event& event) {
+            lost = self.n_queued - self.n_taken == kMaxWaiting;
+            if (lost) return;
+            self.waiting[self.n_queued++ % kMaxWaiting] = {event.sample, event.target, event.score};
+        });
     if (lost) {
         set_error("events were lost; give shorter blocks or more room for events");
         return -1;

@@ -45,7 +45,8 @@ BIRDCORE_API void birdcore_detector_reset(birdcore_detector* detector);
 BIRDCORE_API void birdcore_detector_close(birdcore_detector* detector);
 
 /* The name of a target, in UTF-8, or NULL past the last one. Valid until the detector is closed. */
-BIRDCORE_API const char* birdcore_detector_target(const birdcore_detector* detector, int32_t target);
+BIRDCORE_API const char* birdcore_detector_target(const birdcore_detector* detector,
+                                                  int32_t target);
 
 /* Why this thread's last failed call failed. After a successful open, a warning or "". */
 BIRDCORE_API const char* birdcore_last_error(void);
