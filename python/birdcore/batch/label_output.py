@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from birdcore.batch.task import Batch
 from birdcore.errors import UsageError
@@ -25,18 +26,26 @@ class Finished:
     csv: Iterable[bytes]
 
 
-def _events(batch: Batch, finished: Finished) -> Iterator[tuple[float, float, str]]:
+class _Event(NamedTuple):
+    onset_s: float
+    offset_s: float
+    label: str
+    band_hz: tuple[float, float]
+
+
+def _events(batch: Batch, finished: Finished) -> Iterator[_Event]:
     text = io.StringIO(b"".join(finished.csv).decode(), newline="")
     for row in csv.DictReader(text, ["file", "channel", *batch.columns]):
         onset_s = float(row.get("onset_s") or row["time_s"])
         label = row.get("target") or row.get("label") or batch.name.removesuffix("s")
-        yield onset_s, float(row.get("offset_s") or onset_s), unguard(label)
+        band_hz = float(row.get("low_hz") or 0), float(row.get("high_hz") or finished.rate_hz / 2)
+        yield _Event(onset_s, float(row.get("offset_s") or onset_s), unguard(label), band_hz)
 
 
 def audacity_blocks(batch: Batch, finished: Iterable[Finished]) -> Iterator[bytes]:
     """Yield a label track."""
     for each in finished:
-        yield encode("".join(f"{audacity_line(*event)}\n" for event in _events(batch, each)))
+        yield encode("".join(f"{audacity_line(*event[:3])}\n" for event in _events(batch, each)))
 
 
 def raven_blocks(batch: Batch, finished: Iterable[Finished]) -> Iterator[bytes]:
@@ -49,10 +58,10 @@ def raven_blocks(batch: Batch, finished: Iterable[Finished]) -> Iterator[bytes]:
             start_s += previous.duration_s
         lines = [header] if previous is None else []
         path = tab_cell(str(recording.path or recording.name))
-        for onset_s, offset_s, label in _events(batch, each):
+        for onset_s, offset_s, label, band_hz in _events(batch, each):
             number += 1
             span_s = start_s + onset_s, start_s + offset_s
-            line = raven_line(number, recording.channel, span_s, each.rate_hz / 2, label)
+            line = raven_line(number, recording.channel, span_s, band_hz, label)
             lines.append(f"{line}\t{path}\t{onset_s:.6f}\n")
         yield encode("".join(lines))
         previous = each
@@ -81,7 +90,7 @@ def wants_folder(output: Path | None, format: LabelFormat, n_recordings: int) ->
     """Whether the output is a folder of label files, one for each recording."""
     if format == "csv":
         return False
-    if output is not None and (output.is_dir() or (n_recordings > 1 and not output.suffix)):
+    if output is not None and (output.is_dir() or not (output.suffix or output.exists())):
         return True
     if format == "audacity" and n_recordings > 1:
         raise UsageError(

@@ -31,9 +31,10 @@ class Batch:
 
     Attributes:
         name: The command's name, used in messages and in the names of label files.
-        job: Takes one channel of a recording and yields rows, or mappings of whole columns. It is
-            pickled for other processes and called from several threads at once. Its pickle also
-            decides whether an interrupted run may resume, so it holds settings, not their paths.
+        job: Takes one channel of a recording and yields rows, or mappings of whole columns. It
+            may add a warning to ``source.note``. It is pickled for other processes and called from
+            several threads at once. Its pickle also decides whether an interrupted run may resume,
+            so it holds settings, not their paths.
         columns: The columns after ``file`` and ``channel``, each with its format: ``"s"`` for
             text, ``"d"`` for whole numbers, or one such as ``".6f"``.
     """
@@ -96,7 +97,7 @@ class Task:
         name = item.recording.name
         try:
             with item.recording.open(quiet=True) as source:
-                result = Result(item.index, None, source.note, source.duration_s, source.rate_hz)
+                result = Result(item.index, duration_s=source.duration_s, rate_hz=source.rate_hz)
                 if report := self.on_progress:
                     n_samples = source.n_samples
                     source.on_read = lambda sample: report(item, sample / n_samples)
@@ -105,6 +106,7 @@ class Task:
                     _collect_arrays(self.batch, chunks, result)
                 else:
                     _collect_csv(self.batch, chunks, result, item.recording, self.spill_marker)
+            result.note = source.note
             return result
         except BirdcoreError as error:
             cause = str(error)

@@ -136,8 +136,6 @@ def _checkpoint(batch: Batch, folder: Path | None) -> Iterator[Checkpoint]:
 
 def _check_destination(output: Path, to_folder: bool) -> None:
     if to_folder:
-        if output.exists() and not output.is_dir():
-            raise UsageError(f"{output} is a file; give a folder for the label files")
         output.mkdir(parents=True, exist_ok=True)
         return
     if output.suffix.lower() in AUDIO_SUFFIXES:

@@ -120,6 +120,8 @@ def _open(file: BinaryIO, path: Path, name: str) -> FileDecoder:
         raise InputError(f"{name}: the file is empty (0 bytes); delete it or copy it again")
     if path.suffix.lower() == ".cbin":
         return _open_cbin(file, path, name, size_bytes)
+    if path.suffix.lower() == ".raw":
+        raise InputError(f"{name}: raw audio does not state its rate; convert it to WAV")
     if recovered := unfinished_wav(file, size_bytes):
         layout, n_declared = recovered
         cause = "was never finished" if n_declared < layout.n_samples else "promises more audio"

@@ -103,11 +103,12 @@ def audacity_line(onset_s: float, offset_s: float, label: str) -> str:
 
 
 def raven_line(
-    number: int, channel: int, span_s: tuple[float, float], high_hz: float, label: str
+    number: int, channel: int, span_s: tuple[float, float], band_hz: tuple[float, float], label: str
 ) -> str:
     """Return one selection under `RAVEN_HEADINGS`. Raven counts channels from 1."""
     times = f"{span_s[0]:.6f}\t{span_s[1]:.6f}"
-    return f"{number}\tSpectrogram 1\t{channel + 1}\t{times}\t0.0\t{high_hz:.1f}\t{tab_cell(label)}"
+    band = f"{band_hz[0]:.1f}\t{band_hz[1]:.1f}"
+    return f"{number}\tSpectrogram 1\t{channel + 1}\t{times}\t{band}\t{tab_cell(label)}"
 
 
 def write_labels(
@@ -126,7 +127,7 @@ def write_labels(
     elif format == "raven":
         lines = [RAVEN_HEADINGS]
         for number, (onset_s, offset_s, label) in enumerate(labels, start=1):
-            lines.append(raven_line(number, 0, (onset_s, offset_s), high_hz, label))
+            lines.append(raven_line(number, 0, (onset_s, offset_s), (0, high_hz), label))
     else:
         raise UsageError(f"format is {format!r}; choose csv, audacity or raven")
     write_blocks(path, [encode("".join(f"{line}\n" for line in lines))])

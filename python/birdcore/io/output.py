@@ -68,7 +68,10 @@ def _replace(temporary: Path, target: Path) -> None:
 
 def encode(text: str) -> bytes:
     """Encode as UTF-8. Bytes of a file name that are not valid text become escapes."""
-    return text.encode("utf-8", "backslashreplace")
+    try:
+        return text.encode()
+    except UnicodeEncodeError:
+        return text.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace").encode()
 
 
 def write_text(path: PathLike, text: str) -> None:

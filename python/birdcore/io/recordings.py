@@ -29,6 +29,8 @@ AUDIO_SUFFIXES = (
     ".wav", ".wave", ".rf64", ".w64", ".bwf", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif",
     ".aiff", ".aifc", ".au", ".caf", ".sph", ".nist", ".cbin",
 )  # fmt: skip
+_COMPANION_SUFFIXES = (".rec", ".tmp", ".mat", ".csv", ".tsv", ".txt", ".textgrid")
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", ".ds_store")
 _MAX_ARRAY_CHANNELS = 1024
 _SYSTEM_FOLDERS = ("__MACOSX", "$RECYCLE.BIN", "System Volume Information", "@eaDir", "lost+found")
 
@@ -206,13 +208,30 @@ def find_recordings(inputs: Recordings, channel: Channel = 0) -> list[Recording]
         if not found:
             raise InputError(message)
         warn(message)
-    return found
+    return _without_companions(found)
+
+
+def _without_companions(found: list[Recording]) -> list[Recording]:
+    """Drop the labels and system files that a shell's ``day1/*`` brings along with the audio."""
+    stems = {
+        os.path.splitext(each.name)[0]
+        for each in found
+        if each.name.lower().endswith(AUDIO_SUFFIXES)
+    }
+
+    def is_companion(path: str) -> bool:
+        name = os.path.basename(path).lower()
+        if name.startswith("._") or name in _SYSTEM_FILES:
+            return True
+        return name.endswith(_COMPANION_SUFFIXES) and any(
+            path[:end] in stems for end, character in enumerate(path) if character in "._"
+        )
+
+    return [each for each in found if not (each.path and is_companion(each.name))] or found
 
 
 def _unseen(files: list[str], seen: set[str]) -> Iterator[str]:
     for file in files:
-        if os.path.basename(file).startswith("._"):
-            continue  # The twin in which macOS keeps a file's attributes.
         if (key := os.path.normcase(os.path.abspath(file))) not in seen:
             seen.add(key)
             yield file

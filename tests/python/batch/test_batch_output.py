@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 from birdcore.batch import workers
+from birdcore.batch.runner import Batch
 from birdcore.batch.writer import write_batch
 from birdcore.errors import UsageError
 from birdcore.io.label_search import LabelFinder
@@ -182,6 +183,28 @@ def test_one_raven_table_spans_many_recordings(expected):
     assert (last[0], float(last[3])) == ("12", 5 * 0.5 + 2505 / 8000)
     labels = LabelFinder("all.txt").find(find_recordings("in")[5])
     assert labels.onset_s.tolist() == [15 / 8000, 2505 / 8000]
+
+
+def test_a_job_can_give_a_band_and_a_warning(expected):
+    with pytest.warns(UserWarning, match="00.wav: narrow"):
+        batch = Batch("bands", band_job, dict.fromkeys(("time_s", "low_hz", "high_hz"), ".1f"))
+        write_batch(batch, find_recordings("in/00.wav"), Path("out.txt"), format="raven")
+    assert "\t0.100000\t500.0\t900.0\tband\t" in Path("out.txt").read_text()
+
+
+def band_job(source):
+    source.note = f"{source.name}: narrow"
+    yield 0.1, 500, 900
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_odd_names_stay_text_in_valid_utf8(expected):
+    names = ["=1+1.wav", 'a, "b".wav', os.fsdecode(b"caf\xe9.wav")]
+    for index, name in enumerate(names):
+        Path(f"in/0{index}.wav").rename(name)
+    write_batch(clicks_batch(), find_recordings(names), Path("out.csv"))
+    cells = [line.split(",0,")[0] for line in Path("out.csv").read_text().splitlines()[1::2]]
+    assert cells == ["'=1+1.wav", '"a, ""b"".wav"', "caf\\xe9.wav"]
 
 
 def test_one_audacity_track_cannot_span_many_recordings(expected):

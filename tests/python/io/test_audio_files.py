@@ -72,6 +72,7 @@ def test_cbin_keeps_a_fractional_rate_and_trusts_its_audio(tmp_path):
         ("text.wav", b"not audio at all" * 20, "not audio"),
         ("stub.wav", b"RIFF\0\0\0\0WAVEfmt ", "not audio"),
         ("alone.cbin", bytes(100), "alone.rec is missing"),
+        ("bare.raw", bytes(100), "convert it to WAV"),
         ("absent.wav", None, "no such file"),
     ],
 )

@@ -38,8 +38,9 @@ def test_the_given_order_is_kept_and_no_file_comes_twice(archive):
     assert names(found) == ["b/song.wav", "a/z [1].flac", "a/song.wav", "gone.wav"]
 
 
-def test_a_shell_pattern_that_caught_a_macos_twin_skips_it(archive):
-    assert names(find_recordings(["a/._song.wav", "a/song.wav"])) == ["a/song.wav"]
+def test_what_a_shell_pattern_brings_along_is_skipped(archive):
+    given = ["a/._song.wav", "a/Thumbs.db", "a/song.csv", "a/song.wav", "a/song.wav.not.mat"]
+    assert names(find_recordings([*given, "a/other.csv"])) == ["a/song.wav", "a/other.csv"]
 
 
 def test_all_channels(archive):
