@@ -1,0 +1,219 @@
+"""Plain arrays from MAT files, level 5 and v7.3, within a limit on their unpacked size.
+
+Level 5 is read here rather than by scipy, which cannot tell a variable's size before unpacking it
+and can crash the process on a damaged file. Objects, structs and cells are skipped unread.
+"""
+
+import math
+import os
+import struct
+import zlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from birdcore.errors import InputError
+from birdcore.io.text import PathLike, too_large, unreadable
+
+#: Text, or numbers in MATLAB's shape, or None for anything else.
+Variable: TypeAlias = str | NDArray[np.floating[Any]] | None
+
+_HEADER_BYTES = 128
+_CHUNK_BYTES = 1 << 20
+_MAX_VARIABLES = 10_000
+_MAX_FIELD_BYTES = 4096  # Of a name, a shape or a text.
+_MATRIX, _COMPRESSED = 14, 15
+_CHAR_CLASS, _NUMBER_CLASSES, _OPAQUE_CLASS, _COMPLEX_FLAG = 4, range(6, 16), 17, 0x800
+_STORED_AS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
+_STORED_AS |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
+
+
+def is_matfile(path: PathLike) -> bool:
+    """Whether the file begins as MAT files do. A pipe is not looked into."""
+    try:
+        return Path(path).is_file() and _first_bytes(path).startswith(b"MATLAB")
+    except OSError:
+        return False
+
+
+def _first_bytes(path: PathLike) -> bytes:
+    with Path(path).open("rb") as file:
+        return file.read(_HEADER_BYTES)
+
+
+@dataclass
+class _Allowance:
+    """Hands out arrays until the limit is reached."""
+
+    path: PathLike
+    what: str
+    max_bytes: int
+    dtype: type[np.floating[Any]]
+    n_bytes: int = 0
+
+    def empty(self, n_values: int) -> NDArray[np.floating[Any]]:
+        self.n_bytes += n_values * np.dtype(self.dtype).itemsize
+        if self.n_bytes > self.max_bytes:
+            raise too_large(self.path, f"{self.what}, once unpacked", self.max_bytes)
+        return np.empty(n_values, self.dtype)
+
+
+def read_variables(
+    path: PathLike,
+    names: Collection[str],
+    *,
+    what: str,
+    max_bytes: int,
+    dtype: type[np.floating[Any]] = np.float64,
+) -> dict[str, Variable]:
+    """Return those of ``names`` that the file has. ``what`` names the kind of file in messages."""
+    allowance = _Allowance(path, what, max_bytes, dtype)
+    try:
+        header = _first_bytes(path)
+    except OSError as error:
+        raise unreadable(path, error) from error
+    if header[126:] not in (b"IM", b"MI") and not header.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{path}: not a MAT file of level 5 or v7.3; save it with save -v7")
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if header.startswith(b"MATLAB 7.3"):
+                return _read_hdf5(path, names, allowance)
+            return _read_level5(path, "<" if header[126:] == b"IM" else ">", names, allowance)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # h5py alone raises half a dozen kinds.
+        raise InputError(
+            f"{path}: damaged or truncated ({error}); copy it again, or save it again from MATLAB"
+        ) from error
+
+
+class _Element:
+    """The bytes of one variable, unpacked as they are asked for."""
+
+    def __init__(self, file: BinaryIO, n_bytes: int, order: str, *, packed: bool) -> None:
+        self.order = order
+        self._file, self._n_left = file, n_bytes
+        self._inflater = zlib.decompressobj() if packed else None
+
+    def _stored(self, n_bytes: int) -> bytes:
+        data = self._file.read(min(n_bytes, self._n_left))
+        self._n_left -= len(data)
+        return data
+
+    def read(self, n_bytes: int) -> bytes:
+        data = self._stored(n_bytes) if self._inflater is None else b""
+        while self._inflater is not None and len(data) < n_bytes and not self._inflater.eof:
+            packed = self._inflater.unconsumed_tail or self._stored(1 << 16)
+            piece = self._inflater.decompress(packed, n_bytes - len(data))
+            if not piece and not packed:
+                break
+            data += piece
+        if len(data) < n_bytes:
+            raise ValueError("a variable ends early")
+        return data
+
+    def verify(self) -> None:
+        """Read on to the checksum that follows the padding of a packed variable."""
+        if self._inflater is not None:
+            self._inflater.decompress(self._inflater.unconsumed_tail + self._stored(1 << 16), 16)
+            if not self._inflater.eof:
+                raise ValueError("a variable is longer than its shape")
+
+    def tag(self) -> tuple[int, int, int]:
+        """The next field's type, its size and the padding after it."""
+        (word,) = struct.unpack(f"{self.order}I", self.read(4))
+        if word >> 16:  # Up to four bytes share a word with their size.
+            return word & 0xFFFF, word >> 16, -(word >> 16) % 4
+        (n_bytes,) = struct.unpack(f"{self.order}I", self.read(4))
+        return word, n_bytes, -n_bytes % 8
+
+    def small_field(self) -> bytes:
+        _, n_bytes, padding = self.tag()
+        if n_bytes > _MAX_FIELD_BYTES:
+            raise ValueError("a variable's header is too long")
+        return self.read(n_bytes + padding)[:n_bytes]
+
+
+def _read_level5(
+    path: PathLike, order: str, names: Collection[str], allowance: _Allowance
+) -> dict[str, Variable]:
+    variables: dict[str, Variable] = {}
+    position, size = _HEADER_BYTES, os.stat(path).st_size
+    with Path(path).open("rb") as file:
+        for _ in range(_MAX_VARIABLES):
+            if position + 8 > size:
+                return variables
+            file.seek(position)
+            kind, n_bytes = struct.unpack(f"{order}II", file.read(8))
+            position += 8 + n_bytes
+            if position > size or kind not in (_MATRIX, _COMPRESSED):
+                raise ValueError("a variable is cut short")
+            element = _Element(file, n_bytes, order, packed=kind == _COMPRESSED)
+            if kind == _COMPRESSED:
+                element.tag()
+            variables |= _read_variable(element, names, allowance)
+    raise InputError(f"{path}: has more variables than the limit of {_MAX_VARIABLES:,}")
+
+
+def _read_variable(
+    element: _Element, names: Collection[str], allowance: _Allowance
+) -> dict[str, Variable]:
+    (flags,) = struct.unpack_from(f"{element.order}I", element.small_field())
+    matlab_class = flags & 0xFF
+    dimensions = b"" if matlab_class == _OPAQUE_CLASS else element.small_field()
+    name = element.small_field().decode("latin-1")
+    if name not in names:
+        return {}
+    if matlab_class not in (_CHAR_CLASS, *_NUMBER_CLASSES) or flags & _COMPLEX_FLAG:
+        return {name: None}
+    shape = np.frombuffer(dimensions, f"{element.order}u4").tolist()
+    values = allowance.empty(math.prod(shape))
+    kind, n_bytes, _ = element.tag()
+    # MATLAB stores doubles that are whole numbers in the smallest type that holds them.
+    stored = np.dtype(element.order + _STORED_AS[kind]) if kind in _STORED_AS else None
+    if stored is None or n_bytes != values.size * stored.itemsize:
+        if matlab_class == _CHAR_CLASS:
+            return {name: None}  # UTF-8 beyond ASCII, which none of the lab's settings hold.
+        raise ValueError(f"{name} does not match its shape")
+    step = _CHUNK_BYTES // stored.itemsize
+    for start in range(0, values.size, step):
+        piece = values[start : start + step]
+        piece[:] = np.frombuffer(element.read(piece.size * stored.itemsize), stored)
+    element.verify()
+    return {name: _text(values) if matlab_class == _CHAR_CLASS else values.reshape(shape[::-1]).T}
+
+
+def _text(codes: NDArray[np.floating[Any]]) -> str:
+    return "".join(chr(int(code)) for code in codes.ravel()[:_MAX_FIELD_BYTES])
+
+
+def _read_hdf5(
+    path: PathLike, names: Collection[str], allowance: _Allowance
+) -> dict[str, Variable]:
+    import h5py
+
+    with Path(path).open("rb") as stream, h5py.File(stream) as file:
+        # Links to other files are not followed.
+        own = [name for name in names if isinstance(file.get(name, getlink=True), h5py.HardLink)]
+        return {name: _read_dataset(file[name], allowance) for name in own}
+
+
+def _read_dataset(dataset: Any, allowance: _Allowance) -> Variable:
+    if not hasattr(dataset, "dtype") or dataset.dtype.kind not in "fiu":
+        return None
+    if dataset.external or dataset.is_virtual or "MATLAB_object_decode" in dataset.attrs:
+        return None
+    if dataset.attrs.get("MATLAB_empty"):  # The data is then the shape.
+        return allowance.empty(0).reshape(0, 0)
+    if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > allowance.max_bytes:
+        raise too_large(allowance.path, f"{allowance.what}, once unpacked", allowance.max_bytes)
+    values = allowance.empty(math.prod(dataset.shape)).reshape(dataset.shape)
+    if values.size:
+        dataset.read_direct(values)
+    if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
+        return _text(values)
+    return values.T  # HDF5 lists MATLAB's dimensions backwards.
