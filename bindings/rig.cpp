@@ -142,6 +142,7 @@ void bind_sources(py::module_& m) {
           [](const std::string& text, double rate_hz, std::vector<int> targets, int id) {
               return detector_source(parse_detector(text), rate_hz, std::move(targets), id);
           });
+    m.def("onset_source", &onset_source);
     m.def("check_pitch", [](const py::object& pitch, double rate_hz) {
         PitchMeter::Config config = to_pitch(pitch);
         config.rate_hz = rate_hz;

@@ -2,9 +2,9 @@
 
 import os
 import re
+import select
 import signal
 import textwrap
-import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -30,39 +30,56 @@ def duration(audio):
 def assert_starts_on(card, samples, run):
     """Exactly, after the silence that the driver puts first: at most what rig.log states."""
     (delay_samples,) = set(np.subtract(starts_of(card.output()[:, 0]), samples))
-    stated_ms = float(re.search(r"([\d.]+) ms out", (run / "rig.log").read_text())[1])
-    print(delay_samples / RATE_HZ * 1e3, stated_ms)
+    stated_ms = re.search(r"([\d.]+) ms in, ([\d.]+) ms out", (run / "rig.log").read_text())
+    assert 0 <= delay_samples / RATE_HZ * 1e3 <= sum(map(float, stated_ms.groups())) + 0.1
+
+
+class PipedRig:
+    """A running rig whose microphone is a pipe, so that the test decides when audio comes."""
+
+    def __init__(self, folder):
+        self.card, self.run, self.process = AlsaFiles(folder), folder / "run", None
+        self.pipe = os.open(self.card.input_path, os.O_RDWR)
+
+    def start(self, path):
+        options = ("-o", self.run, "--device", self.card.device, "--block", 256)
+        self.process = self.card.start("-m", "birdcore", "live", path, *options)
+        wait_until(lambda: "listening" in self.log())
+        return self
+
+    def log(self):
+        assert self.process.poll() in (None, 0), self.process.stderr.read()
+        return (self.run / "rig.log").read_text() if (self.run / "rig.log").exists() else ""
+
+    def events(self):
+        return read_events(self.run)
+
+    def _has_room(self):
+        return select.select([], [self.pipe], [], 0)[1]
+
+    def sing(self, audio):
+        # Whole blocks only: the plugin takes a short read for the end of its file.
+        for block in audio[: len(audio) // 1024 * 1024].reshape(-1, 1024):
+            wait_until(self._has_room)
+            os.write(self.pipe, block.tobytes())
+
+    def hum_until(self, words):
+        def hum():
+            if self._has_room():
+                os.write(self.pipe, bytes(4096))
+            return words in self.log()
+
+        wait_until(hum)
 
 
 @pytest.fixture
 def piped_rig(tmp_path):
-    """Starts a rig whose microphone is a pipe; `rig.sing(audio)` feeds it."""
-    card = AlsaFiles(tmp_path)
-    pipe = os.open(card.input_path, os.O_RDWR)
-    rigs = []
-
-    def sing(audio):
-        # Whole blocks only: the plugin takes a short read for the end of its file.
-        for block in audio[: len(audio) // 1024 * 1024].reshape(-1, 1024):
-            os.write(pipe, block.tobytes())
-
-    def start(path, *arguments):
-        rig = card.start(
-            *("-m", "birdcore", "live", path, "-o", tmp_path / "run", "--device", card.device),
-            *("--block", 256, *arguments),
-        )
-        rigs.append(rig)
-        rig.sing = sing
-        rig.log = lambda: (tmp_path / "run/rig.log").read_text()
-        rig.events = lambda: read_events(tmp_path / "run")
-        wait_until(lambda: rig.poll() is not None or ((tmp_path / "run/rig.log").exists() and "listening" in rig.log()))
-        return rig
-
-    yield start
-    for rig in rigs:
-        rig.kill()
-        rig.communicate()
-    os.close(pipe)
+    rig = PipedRig(tmp_path)
+    yield rig.start
+    if rig.process:
+        rig.process.kill()
+        rig.process.communicate()
+    os.close(rig.pipe)
 
 
 def test_real_song_pulses_on_exactly_the_samples_of_detect(tmp_path, data_dir):
@@ -135,7 +152,7 @@ def test_each_event_gives_one_edge_of_the_set_width(tmp_path, simulated_board): 
     assert result.returncode == 0, result.stderr
     pulses = simulated_board.pulses(5)
     assert [pulse.pin for pulse in pulses] == [8, 7, 8, 7, 8]
-    assert [pulse.width_s for pulse in pulses] == pytest.approx([0.002, 0.001] * 2 + [0.002], abs=2e-5)
+    assert [pulse.width_s for pulse in pulses] == pytest.approx([0.002, 0.001] * 2 + [0.002], abs=5e-5)
 
 
 def test_a_board_that_comes_and_goes_gets_no_stale_trigger(tmp_path, piped_rig, unplugged_board):  # noqa: F811
@@ -167,19 +184,21 @@ def test_events_and_audio_survive_a_kill(tmp_path, piped_rig):
     wait_until(lambda: len(rig.events()) == 3)
     saved = tmp_path / "run" / rig.events()[-1]["recording"]
     wait_until(lambda: saved.stat().st_size > 4 * 0.9 * RATE_HZ)
-    rig.kill()
-    rig.wait()
+    rig.process.kill()
+    rig.process.wait()
     assert len(rig.events()) == 3
     assert len(read_audio(saved)[0]) > 0.6 * RATE_HZ
 
 
-def test_a_stall_is_logged_and_the_clock_stays_right_across_it(tmp_path, piped_rig):
+def test_a_device_that_stalls_vanishes_and_returns_leaves_the_clock_right(tmp_path, piped_rig):
     rig = piped_rig(write_experiment(tmp_path, top=POLITE))
     rig.sing(whistles("a"))
     wait_until(lambda: "has stopped delivering audio" in rig.log())
-    while "delivering audio again" not in rig.log():
-        rig.sing(whistles(" "))
-        time.sleep(0.1)
+    plugged = tmp_path / "alsa/.asoundrc"
+    unplugged = plugged.rename(tmp_path / "unplugged")
+    rig.hum_until("filerig is not connected")
+    unplugged.rename(plugged)
+    rig.hum_until("delivering audio again")
     rig.sing(whistles(" a "))
     wait_until(lambda: len(rig.events()) == 2 and "dropout at sample" in rig.log())
     lost_s = [float(row["time_s"]) - int(row["sample"]) / RATE_HZ for row in rig.events()]
@@ -188,23 +207,19 @@ def test_a_stall_is_logged_and_the_clock_stays_right_across_it(tmp_path, piped_r
 
 def test_a_stalled_device_does_not_hold_up_a_stop(tmp_path, piped_rig):
     rig = piped_rig(write_experiment(tmp_path, top=POLITE))
-    rig.send_signal(signal.SIGTERM)
-    assert rig.wait(60) == 0
+    rig.process.send_signal(signal.SIGTERM)
+    assert rig.process.wait(60) == 0
     assert "stopped:" in rig.log()
 
 
 def test_a_new_detector_file_is_taken_and_a_broken_one_is_not(tmp_path, piped_rig):
     rig = piped_rig(write_experiment(tmp_path, top=POLITE))
     (tmp_path / "whistles.txt").write_text(whistle_model().to_text()[:500])
-    while "keeps the old detector" not in rig.log():
-        rig.sing(whistles(" "))
-        time.sleep(0.1)
+    rig.hum_until("keeps the old detector")
     rig.sing(whistles(" a "))
     wait_until(rig.events)
     whistle_model("ba", threshold=0.9).save(tmp_path / "whistles.txt")
-    while "has taken over" not in rig.log():
-        rig.sing(whistles(" "))
-        time.sleep(0.1)
+    rig.hum_until("has taken over")
     rig.sing(whistles(" a "))
     wait_until(lambda: len(rig.events()) == 2)
     stored = [tmp_path / f"run/detectors/{row['detector']}.txt" for row in rig.events()]

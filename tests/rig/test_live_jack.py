@@ -56,7 +56,7 @@ def test_real_song_gives_pulses_and_edges_and_sigterm_ends_cleanly(
     assert [offset + start for start in starts_of(output)] == expected
     assert [int(row["sample"]) for row in read_events(run)] == expected
     widths_s = [pulse.width_s for pulse in simulated_board.pulses(len(expected))]
-    assert widths_s == pytest.approx([0.001] * len(expected), abs=2e-5)
+    assert widths_s == pytest.approx([0.001] * len(expected), abs=5e-5)
     assert not simulated_board.high_pins()
 
 

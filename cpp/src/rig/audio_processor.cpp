@@ -55,10 +55,7 @@ bool AudioProcessor::serve_device(const float* input, float* output, std::size_t
     const double period_s = static_cast<double>(n_frames) / format_.rate_hz;
     const double block_age_s = age_s(times, period_s);
     const double captured_s = (static_cast<double>(entry_ns) * 1e-9) - block_age_s;
-    if (const auto dropout = clock_.update(sample, captured_s, flagged)) {
-        n_dropouts_.fetch_add(1, kRelaxed);
-        dropouts_.push(*dropout);
-    }
+    count(clock_.update(sample, captured_s, flagged));
 
     const auto n_wanted = static_cast<std::size_t>(
         std::clamp<std::int64_t>(last_sample_ - sample, 0, static_cast<std::int64_t>(n_frames)));
@@ -71,6 +68,12 @@ bool AudioProcessor::serve_device(const float* input, float* output, std::size_t
     const double load = n_frames > 0 ? static_cast<double>(busy_ns) * 1e-9 / period_s : 0;
     if (load > peak_load_.load(kRelaxed)) peak_load_.store(load, kRelaxed);
     return n_samples_.load(kRelaxed) < last_sample_;
+}
+
+void AudioProcessor::count(const std::optional<Dropout>& dropout) noexcept {
+    if (!dropout) return;
+    n_dropouts_.fetch_add(1, kRelaxed);
+    dropouts_.push(*dropout);
 }
 
 void AudioProcessor::feed(const float* input, float* output, std::size_t n_frames,
@@ -87,6 +90,7 @@ void AudioProcessor::feed(const float* input, float* output, std::size_t n_frame
 void AudioProcessor::interrupt(std::int64_t gap_samples) noexcept {
     replay_gap_samples_ += gap_samples;
     stream_is_new_ = true;
+    count(clock_.settle());
     reset();
 }
 

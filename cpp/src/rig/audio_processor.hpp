@@ -84,6 +84,7 @@ protected:
 private:
     bool serve_device(const float* input, float* output, std::size_t n_frames,
                       const CallbackTimes* times, bool flagged) noexcept;
+    void count(const std::optional<Dropout>& dropout) noexcept;
 
     SpscQueue<Dropout> dropouts_{1024};
     StreamFormat format_;

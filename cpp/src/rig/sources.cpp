@@ -9,6 +9,7 @@ namespace birdcore {
 namespace {
 
 Trigger as_trigger(const Event& event) { return {event.target, event.sample, event.score}; }
+Trigger as_trigger(const Onset& onset) { return {0, onset.sample, onset.level_db}; }
 
 template <class Processor>
 class SourceOf final : public TriggerSource {
@@ -40,6 +41,10 @@ NamedSource detector_source(const DetectorConfig& config, double rate_hz, std::v
         std::llround((context_s + debounce_s + (2 * detector.latency_s())) * rate_hz);
     return {std::make_unique<SourceOf<Detector>>(std::move(detector)), std::move(targets), id,
             warm_up_samples};
+}
+
+NamedSource onset_source(const OnsetConfig& config, double rate_hz, int target) {
+    return {std::make_unique<SourceOf<OnsetDetector>>(OnsetDetector(config, rate_hz)), {target}, -1};
 }
 
 }  // namespace birdcore

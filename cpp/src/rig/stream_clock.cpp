@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace birdcore {
 namespace {
@@ -50,7 +49,7 @@ std::optional<Dropout> StreamClock::update(std::int64_t sample, double captured_
         }
     }
     if (settling_ && static_cast<double>(sample - settling_->sample) >= kSettleS * rate_hz_) {
-        return std::exchange(settling_, std::nullopt);
+        return settle();
     }
     return std::nullopt;
 }

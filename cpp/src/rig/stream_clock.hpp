@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <utility>
 
 namespace birdcore {
 
@@ -22,6 +23,9 @@ public:
     /// Call once per block, with its first sample and when that was captured. `flagged` is the
     /// driver's warning. Returns a dropout once its length has settled, a moment after it ended.
     std::optional<Dropout> update(std::int64_t sample, double captured_s, bool flagged) noexcept;
+
+    /// The dropout that has not settled yet, for when the stream ends.
+    std::optional<Dropout> settle() noexcept { return std::exchange(settling_, std::nullopt); }
 
     [[nodiscard]] std::int64_t lost_samples() const noexcept { return lost_samples_; }
 

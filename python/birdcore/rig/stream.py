@@ -59,7 +59,7 @@ class AudioStream:
             block_samples=self._block_samples,
             latency_s=self._latency_s,
         )
-        self._closer = None
+        self._closer, self._last_refusal = None, ""
         self._progress_at = self._checked_at = time.monotonic()
 
     def check(self) -> None:
@@ -94,7 +94,10 @@ class AudioStream:
             self.route = replace(self.route, input=_find_again(self.route.input), output=output)
             self._n_seen = self._processor.n_samples
             self._open()
-        except BirdcoreError:
+        except BirdcoreError as error:
+            if str(error) != self._last_refusal:
+                self._last_refusal = str(error)
+                self._report(f"{error}; trying again every second")
             self._progress_at = time.monotonic() - STALL_S + RETRY_S
 
     def _close_stream(self, timeout_s: float) -> bool:

@@ -146,6 +146,7 @@ TEST(rig_callback_never_allocates) {
                             .targets = {{"loud", 0.5F, 0.02}}};
     auto sources = Bench::sources(busy_config());
     sources[0].push_back(detector_source(detector, kRateHz * 3, {1}, 5));
+    sources[1].push_back(onset_source(onset_preset("birdsong", kRateHz), kRateHz, 2));
     Engine engine(busy_config(), std::move(sources), std::make_shared<FakeBoard>());
     engine.ask_for_realtime(false);
     CHECK(engine.detector(0).offer(marks(1)));

@@ -135,8 +135,9 @@ TEST(rig_callback_stops_on_the_exact_frame_and_counts_flags) {
         return AudioProcessor::portaudio_callback(input.data(), output.data(), 300, nullptr, flags,
                                                   static_cast<AudioProcessor*>(&copier));
     };
-    CHECK(call(2) == 0 && call(0) == 0 && call(0) == 1);
+    CHECK(call(0) == 0 && call(0) == 0 && call(2) == 1);
     CHECK(output[49] == 1 && output[50] == 0 && output[299] == 0);
+    copier.interrupt();  // a dropout just before the end counts too
     const StreamStatus status = copier.status();
     CHECK(status.n_samples == 650 && status.finished && status.n_dropouts == 1 && !status.realtime);
 }
