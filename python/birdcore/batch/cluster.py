@@ -1,6 +1,7 @@
 """Connecting to a Dask scheduler."""
 
 import contextlib
+import logging
 import sys
 from collections.abc import Iterator
 
@@ -15,11 +16,16 @@ def connect(address: str) -> Iterator[ExecutorLike]:
     """Yield a client of the scheduler at an address such as ``tcp://host:8786``."""
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError as error:
         raise UsageError(
             "--scheduler needs Dask; install it with: pip install 'birdcore[cluster]'"
         ) from error
+    # Dask logs a traceback for each lost connection, which the batch reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.utils").setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address)  # A client that fails on the address hangs at exit.
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except ValueError as error:
         raise UsageError(

@@ -50,8 +50,9 @@ def results_of(
     with progress_bar(description, sum(item.n_bytes for item in items), show=progress) as advance:
 
         def on_progress(item: Item, fraction: float) -> None:
-            advance((fraction - shown.get(item.index, 0.0)) * item.n_bytes)
-            shown[item.index] = fraction
+            if (gain := fraction - shown.get(item.index, 0.0)) > 0:
+                shown[item.index] = fraction
+                advance(gain * item.n_bytes)
 
         work = Task(batch, tuple(items), spill_marker, on_progress)
         tasks = run_tasks(work, jobs=jobs, executor=executor, processes=processes)
@@ -59,7 +60,7 @@ def results_of(
             for results in tasks:
                 advance(0)
                 for result in results:
-                    advance((1 - shown.pop(result.index, 0.0)) * by_index[result.index].n_bytes)
+                    on_progress(by_index[result.index], 1.0)
                     yield result
 
 

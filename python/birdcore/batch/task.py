@@ -88,7 +88,7 @@ class Task:
     """With None, rows come back as arrays. Otherwise they come as CSV, and a worker that can see
     this file writes long output beside it, so that its memory stays flat."""
     on_progress: Callable[[Item, float], None] | None = None
-    """Told the fraction of a recording that has been read. Only for workers in this process."""
+    """Told the fraction of a recording that has been read."""
 
     def __call__(self) -> list[Result]:
         return [self._run(item) for item in self.items]

@@ -5,8 +5,6 @@ import dataclasses
 import functools
 import os
 import queue
-import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -22,6 +20,7 @@ _TASK_RECORDINGS = 64
 _MIN_BYTES_FOR_PROCESSES = 32 << 20  # Less is done on threads before processes would have started.
 _EXECUTOR_WINDOW = 2048  # Tasks queued on a cluster, whose size we cannot know and may grow.
 _POLL_S = 0.2
+_WORKER_DEATHS = ("BrokenProcessPool", "KilledWorker")  # By name, since Dask is optional.
 
 
 class ExecutorLike(Protocol):
@@ -68,16 +67,14 @@ def run_tasks(
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
         raise UsageError(f"jobs is {jobs!r}; give a number of workers from 1 up")
     n_workers = min(jobs or usable_cores(), len(work.items))
-    portable = dataclasses.replace(work, on_progress=None)
     if executor is not None:
         pool = contextlib.nullcontext(_as_executor(executor))
-        tasks = _split(portable, 32)
+        tasks = _split(dataclasses.replace(work, on_progress=None), 32)
         yield from _surviving_crashes(tasks, lambda _: pool, 1, jobs or _EXECUTOR_WINDOW)
     elif n_workers <= 1:
         yield from (task() for task in _singly([work]))
     elif processes and sum(item.n_bytes for item in work.items) >= _MIN_BYTES_FOR_PROCESSES:
-        tasks = _split(portable, n_workers)
-        yield from _surviving_crashes(tasks, _process_pool, n_workers, 2 * n_workers)
+        yield from _on_processes(work, n_workers)
     else:
         yield from _on_threads(work, n_workers)
 
@@ -112,12 +109,28 @@ def _on_threads(work: Task, n_workers: int) -> Iterator[list[Result]]:
             stopping.set()
 
 
+def _on_processes(work: Task, n_workers: int) -> Iterator[list[Result]]:
+    from birdcore.batch.processes import Processes, share_progress
+
+    processes = Processes(n_items=max(item.index for item in work.items) + 1)
+    by_index = {item.index: item for item in work.items}
+    tasks = _split(dataclasses.replace(work, on_progress=share_progress), n_workers)
+    with contextlib.closing(
+        _surviving_crashes(tasks, processes.pool, n_workers, 2 * n_workers)
+    ) as finished:
+        for results in finished:
+            if not results and work.on_progress:
+                for index, fraction in processes.partly_read():
+                    work.on_progress(by_index[index], fraction)
+            yield results
+
+
 def _surviving_crashes(
     tasks: deque[Task],
     open_pool: Callable[[int], AbstractContextManager[ExecutorLike]],
     n_workers: int,
     window: int,
-) -> Iterator[list[Result]]:
+) -> Generator[list[Result], None, None]:
     """When a worker dies, try its recordings one by one, to fail only the one that kills it."""
     while tasks:
         with open_pool(n_workers) as pool:
@@ -153,13 +166,9 @@ def _feed(
             except queue.Empty:
                 results = []
             except Exception as error:
-                if task is None or type(error).__name__ not in (
-                    "BrokenProcessPool",
-                    "KilledWorker",
-                ):
-                    raise InputError(
-                        f"the workers could not go on ({type(error).__name__}: {error})"
-                    ) from error
+                if task is None or type(error).__name__ not in _WORKER_DEATHS:
+                    cause = str(error) or "they, or their scheduler, were stopped"
+                    raise InputError(f"the workers could not go on: {cause}") from error
                 lost.append(task)
                 continue
             yield results
@@ -167,38 +176,3 @@ def _feed(
         for _, future in running.values():
             future.cancel()
     return lost
-
-
-@contextlib.contextmanager
-def _process_pool(n_workers: int) -> Iterator[ExecutorLike]:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    # Forking starts a worker in milliseconds, but is safe only with no other threads at work.
-    can_fork = (
-        sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
-    )
-    context = multiprocessing.get_context("fork" if can_fork else "spawn")
-    others = set(multiprocessing.active_children())
-    if sys.platform == "win32":
-        n_workers = min(n_workers, 61)  # The most that Windows can wait for.
-    with ProcessPoolExecutor(n_workers, context, initializer=_prepare_worker) as pool:
-        try:
-            yield pool
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-            raise
-
-
-def _prepare_worker() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
-    import multiprocessing
-
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, daemon=True).start()

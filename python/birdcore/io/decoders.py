@@ -1,4 +1,4 @@
-"""Opening an audio file with libsndfile, whatever its container."""
+"""Opening an audio file, whatever its container. libsndfile decodes all but ``.cbin``."""
 
 import io
 import os
@@ -71,10 +71,7 @@ class FileDecoder:
     def _read(self, n_samples: int) -> NDArray[np.float32]:
         if self._stream.subtype != "PCM_16":
             return np.asarray(self._stream.read(n_samples, "float32", always_2d=True), np.float32)
-        # numpy converts with SIMD, and libsndfile one sample at a time.
-        frames = np.asarray(self._stream.read(n_samples, "int16", always_2d=True), np.float32)
-        frames *= np.float32(1 / 32768)
-        return frames
+        return _from_16_bit(self._stream.read(n_samples, "int16", always_2d=True))
 
     def _damaged(self, sample: int, cause: str) -> InputError:
         return InputError(
@@ -88,11 +85,45 @@ class FileDecoder:
         self._file.close()
 
 
+@dataclass
+class CbinDecoder:
+    """EvTAF's big-endian 16-bit samples, which have no header."""
+
+    name: str
+    rate_hz: float
+    n_channels: int
+    n_samples: int
+    note: str | None
+    _file: BinaryIO
+
+    def decode(self, start: int, stop: int) -> NDArray[np.float32]:
+        """Return samples as (n, n_channels)."""
+        try:
+            self._file.seek(2 * self.n_channels * start)
+            samples = np.fromfile(self._file, ">i2", self.n_channels * (stop - start))
+        except OSError as error:
+            raise unreadable(self.name, error) from error
+        if samples.size < self.n_channels * (stop - start):
+            raise InputError(f"{self.name}: became shorter while it was being read; try again")
+        return _from_16_bit(samples.reshape(-1, self.n_channels))
+
+    def close(self) -> None:
+        """Release the file."""
+        self._file.close()
+
+
+def _from_16_bit(samples: NDArray[np.int16]) -> NDArray[np.float32]:
+    """numpy converts with SIMD, and libsndfile one sample at a time."""
+    frames = samples.astype(np.float32)
+    frames *= np.float32(1 / 32768)
+    return frames
+
+
 def _plain(message: str) -> str:
     return message.removeprefix("Error : ").rstrip(".")
 
 
-def open_decoder(path: Path, name: str) -> FileDecoder:
+def open_decoder(path: Path, name: str) -> FileDecoder | CbinDecoder:
     """Open a recording. ``name`` stands for it in messages."""
     try:
         if path.is_fifo():
@@ -105,8 +136,10 @@ def open_decoder(path: Path, name: str) -> FileDecoder:
     except BaseException as error:
         file.close()
         if isinstance(error, soundfile.LibsndfileError):
+            # For a damaged MP3, libsndfile says that the file does not exist.
+            cause = "damaged" if "not exist" in error.error_string else _plain(error.error_string)
             raise InputError(
-                f"{name}: not audio that can be read ({_plain(error.error_string)}); "
+                f"{name}: not audio that can be read ({cause}); "
                 "WAV, FLAC, Ogg, MP3, AIFF, SPHERE and .cbin work"
             ) from error
         if isinstance(error, OSError):
@@ -114,7 +147,7 @@ def open_decoder(path: Path, name: str) -> FileDecoder:
         raise
 
 
-def _open(file: BinaryIO, path: Path, name: str) -> FileDecoder:
+def _open(file: BinaryIO, path: Path, name: str) -> FileDecoder | CbinDecoder:
     size_bytes = os.fstat(file.fileno()).st_size
     if size_bytes == 0:
         raise InputError(f"{name}: the file is empty (0 bytes); delete it or copy it again")
@@ -141,8 +174,7 @@ def _open(file: BinaryIO, path: Path, name: str) -> FileDecoder:
     return FileDecoder(name, stream.samplerate, stream.channels, stream.frames, None, file, stream)
 
 
-def _open_cbin(file: BinaryIO, path: Path, name: str, size_bytes: int) -> FileDecoder:
-    """EvTAF writes big-endian 16-bit samples with no header."""
+def _open_cbin(file: BinaryIO, path: Path, name: str, size_bytes: int) -> CbinDecoder:
     rec = read_rec(path, name)
     n_samples = size_bytes // (2 * rec.n_channels)
     note = None
@@ -151,17 +183,16 @@ def _open_cbin(file: BinaryIO, path: Path, name: str, size_bytes: int) -> FileDe
             f"{name}: holds {n_samples} samples on {rec.n_channels} channel(s), but its .rec says "
             f"{rec.n_samples}; using the audio as it is"
         )
-    layout = RawLayout(0, n_samples, rec.n_channels, rec.rate_hz, "PCM_16", "BIG")
-    return _open_raw(file, name, layout, note)
+    return CbinDecoder(name, rec.rate_hz, rec.n_channels, n_samples, note, file)
 
 
-def _open_raw(file: BinaryIO, name: str, layout: RawLayout, note: str | None) -> FileDecoder:
+def _open_raw(file: BinaryIO, name: str, layout: RawLayout, note: str) -> FileDecoder:
     stream = _Stream(
         _Tail(file, layout.offset_bytes),
-        samplerate=1,  # Only a label here, and libsndfile cannot hold a fractional rate.
+        samplerate=1,  # Unused: the rate comes from the layout.
         channels=layout.n_channels,
         subtype=layout.subtype,
-        endian=layout.endian,
+        endian="LITTLE",
         format="RAW",
     )
     return FileDecoder(

@@ -45,7 +45,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     try:
         yield temporary
         if streaming:
-            with temporary.open("rb") as source, target.open("wb") as sink:
+            with temporary.open("rb") as source, target.open("ab") as sink:
                 shutil.copyfileobj(source, sink)
         else:
             _replace(temporary, target)

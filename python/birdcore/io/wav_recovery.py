@@ -31,7 +31,6 @@ class RawLayout:
     n_channels: int
     rate_hz: float
     subtype: str
-    endian: str = "LITTLE"
 
 
 def unfinished_wav(file: BinaryIO, size_bytes: int) -> tuple[RawLayout, int] | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.batch import workers
+from birdcore.batch import progress, workers
 from birdcore.batch.runner import Batch
 from birdcore.batch.writer import write_batch
 from birdcore.errors import UsageError
@@ -138,6 +138,20 @@ def test_a_file_that_kills_its_worker_fails_alone(expected, monkeypatch, capsys)
     run(jobs=2)
     assert Path("out.csv").read_text() == without("05.wav", expected)
     assert "05.wav: the worker died" in capsys.readouterr().err
+
+
+def test_worker_processes_show_progress_within_a_recording(expected, monkeypatch):
+    def advance(meter, amount):
+        amounts.append(amount / Path("in/05.wav").stat().st_size)
+        if 0.25 in amounts:  # The job waits after the first of its four blocks.
+            Path("control/05.wait").unlink(missing_ok=True)
+
+    amounts = []
+    monkeypatch.setattr(workers, "_MIN_BYTES_FOR_PROCESSES", 0)
+    monkeypatch.setattr(progress._Meter, "advance", advance)
+    Path("control/05.wait").touch()
+    run(jobs=2)
+    assert 0.25 in amounts and sum(amounts) == pytest.approx(6)
 
 
 def test_memory_does_not_grow_with_the_number_of_rows(tmp_path):

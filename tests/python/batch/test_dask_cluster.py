@@ -95,6 +95,8 @@ def test_a_scheduler_that_is_not_there_is_named(cli, tmp_path, monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         result = cli(*command, "--scheduler", address)
     assert result.status == 1 and f"{address}: no Dask scheduler answered" in result.stderr
+    result = cli(*command, "--scheduler", address.replace("tcp", "ftp"))
+    assert result.status == 2 and "tcp://HOST:PORT" in result.stderr
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = cli(*command, "--scheduler", address)
     assert result.status == 2 and "birdcore[cluster]" in result.stderr
