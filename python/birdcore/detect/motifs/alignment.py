@@ -44,7 +44,7 @@ def align(
     template_square = weights @ (template**2).mean(axis=1, keepdims=True)
     clip_mean = weights @ sliding_window_view(clip.mean(axis=1), n_lags).copy()
     clip_square = weights @ sliding_window_view((clip**2).mean(axis=1), n_lags).copy()
-    variances = (template_square - template_mean**2 + 1e-3) * (clip_square - clip_mean**2 + 1e-3)
+    variances = (template_square - template_mean**2 + 1e-4) * (clip_square - clip_mean**2 + 1e-4)
     correlations = (weights @ products - template_mean * clip_mean) / np.sqrt(variances)
 
     allowed = np.abs(np.arange(n_lags) - guesses[:, None]) <= reach

@@ -89,6 +89,7 @@ def learn_motif(example: Example, sample: Sequence[Stretch]) -> Motif:
     """
     lone = lone_motif(example)
     found = find_in_sample(replace(lone, threshold=_LOWEST_SCORE), sample)
+    lone = replace(lone, n_seen=sum(r.score >= lone.threshold for _, r in found))
     seeds = _clear_matches(found)
     if len(seeds) < _FEWEST_TO_AVERAGE:
         return lone
@@ -100,11 +101,10 @@ def learn_motif(example: Example, sample: Sequence[Stretch]) -> Motif:
     if len(clear) < _FEWEST_TO_AVERAGE:
         return lone
     low, usual = np.percentile([r.correlations for r in clear], [10, 50], axis=0).astype(np.float32)
-    threshold = choose_threshold(
-        np.array([rendition.score for _, rendition in found]),
-        usual=float(np.median([rendition.score for rendition in clear])),
-    )
-    return replace(mean, usual=np.maximum(usual, 0.3), low=low, threshold=threshold)
+    scores = np.array([rendition.score for _, rendition in found])
+    threshold = choose_threshold(scores, usual=float(np.median([r.score for r in clear])))
+    n_seen = int((scores >= threshold).sum())
+    return replace(mean, usual=np.maximum(usual, 0.3), low=low, threshold=threshold, n_seen=n_seen)
 
 
 def choose_threshold(scores: Times, *, usual: float) -> float:

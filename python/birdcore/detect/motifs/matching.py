@@ -7,6 +7,7 @@ best place for each, so syllables stay whole while the gaps between them stretch
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ _PIECE_S = 0.06
 _EDGE_S = 0.012  # silence kept either side of a syllable, so that its edges count
 _TEMPO_SLACK = 0.12  # of the distance between two pieces
 _GAP_SLACK = 0.5  # of the silence between them
+_FRAMES_IN_CACHE = 4096
 _FLAT_VARIANCE = 0.01  # keeps silence from correlating with anything
 
 
@@ -54,24 +56,34 @@ def cut_into_pieces(frames: Floats, grid: Grid) -> tuple[Piece, ...]:
     return tuple(pieces)
 
 
-def correlate(patch: Floats, frames: Floats) -> Floats:
-    """Pearson correlation of `patch` laid at each frame; 0 where it would overhang the end."""
-    length, n_places = len(patch), len(frames) - len(patch) + 1
-    centred = patch - patch.mean()
-    products = (centred / (np.linalg.norm(centred) + 1e-9)) @ frames.T
-    scores = np.zeros(len(frames), dtype=np.float32)
-    for row in range(length):
-        scores[:n_places] += products[row, row : row + n_places]
-    box = np.ones(length)
-    total = np.convolve(frames.sum(axis=1), box, "valid")
-    squares = np.convolve(np.einsum("ij,ij->i", frames, frames), box, "valid")
-    scores[:n_places] /= np.sqrt(squares - total**2 / patch.size + _FLAT_VARIANCE * patch.size)
+def correlate(patches: Sequence[Floats], frames: Floats) -> Floats:
+    """Pearson correlation of each patch when it starts at each frame: (n_patches, n_frames).
+
+    It is 0 where a patch would overhang the end.
+    """
+    centred = [patch - patch.mean() for patch in patches]
+    rows = np.concatenate([patch / (np.linalg.norm(patch) + 1e-9) for patch in centred])
+    longest = max(map(len, patches))
+    scores = np.zeros((len(patches), len(frames)), dtype=np.float32)
+    for at in range(0, len(frames), _FRAMES_IN_CACHE):
+        # One product of every row with every frame; a patch's sum runs down a diagonal of it.
+        products = iter(rows @ frames[at : at + _FRAMES_IN_CACHE + longest - 1].T)
+        for patch, total in zip(patches, scores[:, at : at + _FRAMES_IN_CACHE], strict=True):
+            for row in range(len(patch)):
+                terms = next(products)[row : row + len(total)]
+                total[: len(terms)] += terms
+
+    sums = np.append(0, np.cumsum(frames @ np.ones(frames.shape[1], np.float32), dtype=np.float64))
+    squares = np.append(0, np.cumsum(np.einsum("ij,ij->i", frames, frames), dtype=np.float64))
+    for length in set(map(len, patches)):
+        size = length * frames.shape[1]
+        spread = squares[length:] - squares[:-length] - (sums[length:] - sums[:-length]) ** 2 / size
+        scale = np.zeros(len(frames), dtype=np.float32)
+        scale[: len(spread)] = 1 / np.sqrt(spread + _FLAT_VARIANCE * size)
+        for patch, total in zip(patches, scores, strict=True):
+            if len(patch) == length:
+                total *= scale
     return scores
-
-
-def piece_scores(motif: Floats, pieces: tuple[Piece, ...], frames: Floats) -> Floats:
-    """Each piece's correlation when it starts at each frame: (n_pieces, n_frames)."""
-    return np.stack([correlate(motif[p.start : p.stop], frames) for p in pieces])
 
 
 def chain(gains: Floats, pieces: tuple[Piece, ...], *, partial: bool) -> Floats:

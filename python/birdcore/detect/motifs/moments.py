@@ -34,6 +34,7 @@ STEP_S = 0.005
 CONTEXT_S = 0.08  # what a detector hears
 _FEWEST, _MOST = 5, 80  # renditions to judge from
 _HEARD_S = 0.015  # of its syllable, before a moment can be recognised
+_N_AT_ONCE = 16
 _APART_S = 0.08  # between suggestions
 _DISTINCTION_PER_S = 100.0  # a millisecond of jitter is as bad as 0.1 less distinctiveness
 
@@ -147,16 +148,20 @@ def _distinctiveness(
     chosen_zeros = np.array([zero[stretch] for stretch, _ in chosen])
     places = np.round(times_s / grid.hop_s).astype(int) + chosen_zeros[:, None]
     places = np.clip(places, 1, len(frames) - context - 1)
-    others = np.array([zero[s] + motif.locate(r, moments_s) / grid.hop_s for s, r in found], int)
+    substantial = [pair for pair in found if pair[1].complete or len(pair[1].sung) > 1]
+    others = np.array(
+        [zero[s] + motif.locate(r, moments_s) / grid.hop_s for s, r in substantial], int
+    )
     n_tolerated = sum(rendition.complete for _, rendition in found) // 20
 
+    patches = [frames[at[:, None] + np.arange(context)].mean(axis=0) for at in places.T]
+    batches = (patches[at : at + _N_AT_ONCE] for at in range(0, len(patches), _N_AT_ONCE))
+    all_scores = (scores for batch in batches for scores in correlate(batch, frames))
     margins = np.empty(len(moments_s))
-    for index, moment_s in enumerate(moments_s):
-        patch = frames[places[:, index, None] + np.arange(context)].mean(axis=0)
-        scores = correlate(patch, frames)
+    for index, (moment_s, scores) in enumerate(zip(moments_s, all_scores, strict=True)):
         own = scores[places[:, index, None] + np.arange(-1, 2)].max(axis=1)
-        for place, (_, rendition) in zip(others[:, index], found, strict=True):
-            if is_sung(motif, rendition, moment_s):
+        for place, (_, rendition) in zip(others[:, index], substantial, strict=True):
+            if rendition.complete or is_sung(motif, rendition, moment_s):
                 scores[max(place - doubt, 0) : max(place + doubt, 0)] = 0
         rivals = np.sort(np.append(scores[peaks(scores, doubt, 0.01)], 0))[::-1]
         margins[index] = np.percentile(own, 10) - rivals[min(n_tolerated, len(rivals) - 1)]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from birdcore.detect.motifs.features import Floats, Grid, Indices, Times
-from birdcore.detect.motifs.matching import Piece, chain, peaks, piece_scores, trace
+from birdcore.detect.motifs.matching import Piece, chain, correlate, peaks, trace
 
 #: A piece at this share of its usual correlation counts neither for nor against a partial motif.
 _NEUTRAL_LIKENESS = 0.7
@@ -39,6 +40,7 @@ class Motif:
         frames: The mean features of good renditions, on the example's time axis.
         usual, low: Each piece's median and 10th-percentile correlation in good renditions.
         threshold: The lowest score of a complete rendition.
+        n_seen: How many renditions the sample that it was learnt from holds.
     """
 
     grid: Grid
@@ -48,8 +50,9 @@ class Motif:
     usual: Floats
     low: Floats
     threshold: float
+    n_seen: int = 0
 
-    @property
+    @cached_property
     def spans_s(self) -> Times:
         """Each piece's start and stop in the example, shaped (n_pieces, 2)."""
         return np.multiply([(p.start, p.stop) for p in self.pieces], self.grid.hop_s, dtype=float)
@@ -69,7 +72,7 @@ class Motif:
 
         No sound belongs to two renditions: the better one takes it.
         """
-        scores = piece_scores(self.frames, self.pieces, frames)
+        scores = correlate([self.frames[p.start : p.stop] for p in self.pieces], frames)
         found = self._complete(scores, first)
         if partial:
             found += self._partial(scores, first)

@@ -11,7 +11,6 @@ from birdcore.detect.motifs.example import Example
 from birdcore.detect.motifs.features import features
 from birdcore.detect.motifs.learning import (
     Stretch,
-    find_in_sample,
     learn_motif,
     sampled_s,
     too_few_message,
@@ -62,8 +61,8 @@ def motif_batch(
     motif = learn_motif(example, sample)
     if threshold is not None:
         motif = replace(motif, threshold=threshold)
-    if sample and (n_found := len(find_in_sample(motif, sample))) < _SUSPICIOUSLY_FEW:
-        warn(too_few_message(example, n_found, sampled_s(sample)))
+    elif sample and motif.n_seen < _SUSPICIOUSLY_FEW:
+        warn(too_few_message(example, motif.n_seen, sampled_s(sample)))
     columns = {"onset_s": ".4f", "offset_s": ".4f", "score": ".3f"}
     return Batch(name="motifs", job=_SearchJob(motif), columns=columns)
 
