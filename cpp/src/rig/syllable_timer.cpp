@@ -12,8 +12,8 @@ constexpr double kStepS = 0.00025;
 constexpr double kSmoothing = 0.25;  // per step: a time constant of about 1 ms
 constexpr double kLongestS = 2;
 
-constexpr double kAboveRoom = 31.6;        // 15 dB
-constexpr double kBelowPeak = 0.003;       // 25 dB: below this it is the cage ringing, not the bird
+constexpr double kAboveRoom = 5;  // 7 dB
+constexpr double kBelowPeak = 0.0003;  // 35 dB: below this it is the cage ringing, not the bird
 constexpr double kQuietestRoom = 1e-10;    // -100 dB, so that digital silence is not the room
 constexpr double kRoomRise = 1.0002;       // per step: 3.5 dB a second, too slow to follow song
 constexpr double kRoomFall = 0.02;         // per step: it settles within a gap between syllables
@@ -48,7 +48,7 @@ void SyllableTimer::process(std::span<const float> block, Callback<const Edge&> 
     }
 }
 
-bool SyllableTimer::is_sounding() noexcept {
+bool SyllableTimer::is_sounding(double step_power) noexcept {
     State& s = state_;
     if (static_cast<double>(s.sample) < kRoomSettlesS * rate_hz_) {
         s.room_power = s.band_power;
@@ -63,19 +63,21 @@ bool SyllableTimer::is_sounding() noexcept {
     const double threshold = config_.threshold_db
                                  ? fixed_threshold_
                                  : std::max(kAboveRoom * s.room_power, kBelowPeak * s.peak_power);
-    return s.band_power > threshold && s.band_power > config_.min_band_share * s.total_power;
+    // The step itself must be loud too, or the smoothing would lengthen every syllable.
+    return std::min(s.band_power, step_power) > threshold && s.band_power > config_.min_band_share * s.total_power;
 }
 
 void SyllableTimer::step(Callback<const Edge&> on_edge) noexcept {
     State& s = state_;
     const auto n = static_cast<double>(s.n_summed);
-    s.band_power += kSmoothing * ((s.band_sum / n) - s.band_power);
+    const double step_power = s.band_sum / n;
+    s.band_power += kSmoothing * (step_power - s.band_power);
     s.total_power += kSmoothing * ((s.total_sum / n) - s.total_power);
     s.band_sum = s.total_sum = 0;
     s.n_summed = 0;
 
     const auto seconds = [this](std::int64_t samples) { return static_cast<double>(samples) / rate_hz_; };
-    if (is_sounding()) s.last_sounding = s.sample;
+    if (is_sounding(step_power)) s.last_sounding = s.sample;
     if (!s.began) {
         if (s.last_sounding != s.sample) return;
         s.began = s.sample - step_samples_;

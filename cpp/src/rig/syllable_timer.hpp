@@ -17,7 +17,7 @@ public:
     struct Config {
         double min_hz = 500;
         double max_hz = 10000;
-        double min_band_share = 0.5;
+        double min_band_share = 0.1;
         std::optional<double> threshold_db;  ///< in-band level; by default it follows the room
         double min_gap_s = 0.005;            ///< a shorter dip does not end the syllable
     };
@@ -32,7 +32,7 @@ public:
     void reset() noexcept;
 
 private:
-    bool is_sounding() noexcept;
+    bool is_sounding(double step_power) noexcept;
     void step(Callback<const Edge&> on_edge) noexcept;
 
     Config config_;

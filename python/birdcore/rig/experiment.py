@@ -92,7 +92,7 @@ class DurationCondition:
     since: str | None = None
     min_hz: float = 500.0
     max_hz: float = 10000.0
-    min_band_share: float = 0.5
+    min_band_share: float = 0.1
     threshold_db: float | None = None
     min_gap_s: float = 0.005
 

@@ -110,11 +110,11 @@ def test_duration_by_energy_acts_just_after_the_syllable(play, hum):
     audio = whistles("aaaa", duration_s=durations_s)
     audio += (hum * np.sin(2 * np.pi * 50 * np.arange(len(audio)) / RATE_HZ)).astype(np.float32)
     events, output = play('duration = { above_s = 0.08 }\nactions = ["pulse"]', audio)
-    assert [event.duration_s for event in events] == pytest.approx(durations_s, abs=0.006)
+    assert [event.duration_s for event in events] == pytest.approx(durations_s, abs=0.002)
     assert verdicts(events) == ["duration", "delivered", "duration", "delivered"]
     assert starts_of(output[:, 0]) == [events[1].action_sample, events[3].action_sample]
     late_s = np.array(starts_of(output[:, 0])) / RATE_HZ - [0.51, 0.89]
-    assert ((late_s > 0.005) & (late_s < 0.012)).all()
+    assert ((late_s > 0.005) & (late_s < 0.008)).all()
 
 
 def test_catch_trials_are_seeded_and_silent(play):
