@@ -46,7 +46,9 @@ def search_grid(high_hz: float) -> Grid:
 
 def timing_grid(high_hz: float) -> Grid:
     """Resolves edges in time, and ignores small changes of pitch and loudness."""
-    return Grid(hop_s=0.001, window_s=0.003, n_bands=16, high_hz=high_hz, range_db=60, compressed=True)
+    return Grid(
+        hop_s=0.001, window_s=0.003, n_bands=16, high_hz=high_hz, range_db=60, compressed=True
+    )
 
 
 def read_padded(source: AudioSource, start: int, stop: int) -> Floats:
@@ -115,7 +117,9 @@ def _floor(blocks: Floats, range_db: float) -> Floats:
     noise = minimum_filter1d(steady, 2 * _REACH_BLOCKS + 1, axis=0)
     noise[np.isinf(noise)] = 0
     loudest = maximum_filter1d(blocks.max(axis=(1, 2)), 2 * _REACH_BLOCKS + 1)
-    floor: Floats = _NOISE_FACTOR * noise + 10 ** (-range_db / 10) * loudest[:, None] + _QUIETEST_POWER
+    floor: Floats = (
+        _NOISE_FACTOR * noise + 10 ** (-range_db / 10) * loudest[:, None] + _QUIETEST_POWER
+    )
     return floor
 
 
