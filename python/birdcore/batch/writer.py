@@ -134,13 +134,20 @@ def _checkpoint(batch: Batch, folder: Path | None) -> Iterator[Checkpoint]:
     saved.close(keep=False)
 
 
-def _check_destination(output: Path, to_folder: bool) -> None:
+def _check_destination(output: Path, to_folder: bool, recordings: list[Recording]) -> None:
     if to_folder:
         output.mkdir(parents=True, exist_ok=True)
         return
     if output.suffix.lower() in AUDIO_SUFFIXES:
         raise UsageError(f"{output} is the name of a recording; write the table to a .csv or .txt")
-    check_output(output)
+    paths = [each.path for each in recordings if each.path]
+    check_output(output, paths)
+    if output.suffix.lower() == ".csv" and output.is_file():
+        stem = os.path.abspath(output.with_suffix(""))
+        if any(os.path.splitext(os.path.abspath(path))[0] == stem for path in paths):
+            with output.open("rb") as file:
+                if not file.read(100).startswith(b"file,channel,"):  # As an earlier result does.
+                    raise UsageError(f"{output} holds a recording's labels; write to another file")
 
 
 def write_batch(
@@ -160,7 +167,7 @@ def write_batch(
     to_folder = wants_folder(output, format, len(recordings))
     folder = None
     if output is not None:
-        _check_destination(output, to_folder)
+        _check_destination(output, to_folder, recordings)
         if to_folder:
             folder = output / f"{batch.name}.partial"
         elif not is_stream(output):

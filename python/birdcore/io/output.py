@@ -4,7 +4,7 @@ import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from birdcore.errors import InputError, UsageError
@@ -18,8 +18,8 @@ def is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
-def check_output(path: PathLike) -> None:
-    """Refuse a path that cannot be written. Call this before long work."""
+def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Refuse a path that cannot be written, or is one of the inputs. Call this before long work."""
     path = Path(path)
     try:
         if is_stream(path):
@@ -28,6 +28,10 @@ def check_output(path: PathLike) -> None:
             raise UsageError(f"{path} is a folder; give the name of a file to write")
     except OSError as error:
         raise UsageError(f"cannot write {path}: {error.strerror}") from error
+    if path.exists() and any(
+        each and os.path.exists(each) and path.samefile(each) for each in inputs
+    ):
+        raise UsageError(f"{path} is also an input, and would be lost; write to another file")
     if not path.parent.is_dir():
         raise UsageError(f"cannot write {path}: there is no folder {path.parent}; create it first")
     if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):

@@ -171,6 +171,10 @@ def test_memory_does_not_grow_with_the_number_of_rows(tmp_path):
 def test_nothing_is_lost_to_a_wrong_output(expected):
     with pytest.raises(UsageError, match="name of a recording"):
         run("in/00.wav")
+    Path("in/00.csv").write_text("onset_s,offset_s,label\n")
+    with pytest.raises(UsageError, match="holds a recording's labels"):
+        run("in/00.csv")
+    assert run("in/01.csv") == run("in/01.csv")  # An earlier result may be replaced.
     Path("out.csv.partial").mkdir()
     Path("out.csv.partial/notes.txt").write_text("mine")
     with pytest.raises(UsageError, match="holds other files"):

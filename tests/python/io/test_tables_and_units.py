@@ -81,6 +81,10 @@ def test_an_impossible_output_is_refused(tmp_path):
         check_output(tmp_path)
     with pytest.raises(UsageError, match="there is no folder"):
         check_output(tmp_path / "missing" / "table.csv")
+    (tmp_path / "song.wav").touch()
+    (tmp_path / "link.wav").symlink_to(tmp_path / "song.wav")
+    with pytest.raises(UsageError, match="also an input"):
+        check_output(tmp_path / "link.wav", [None, tmp_path / "gone.wav", tmp_path / "song.wav"])
 
 
 @pytest.mark.parametrize(
