@@ -1,6 +1,6 @@
 """The examples in the README and the manual run, and their links lead somewhere.
 
-A page's `python` and `sh` blocks run in order, in a folder that holds the output of `birdcore demo`.
+A page's `python` and `sh` blocks run in order, beside the output of `birdcore demo`.
 A block marked `no-run` needs hardware or the reader's own files; its options are still checked.
 """
 

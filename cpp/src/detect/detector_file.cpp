@@ -189,7 +189,8 @@ DetectorConfig parse_detector(std::string_view text, Callback<const std::string&
     if (!is_ours && (config.input_steps.empty() || is_map(config.input_steps.front()))) {
         on_warning(
             "it lacks the z-score step (normalizestd) that the lab's trainer applies, so it "
-            "probably does not compute what was trained; convert the detector's .mat file instead");
+            "probably does not compute what was trained; use the detector's .mat file instead, or "
+            "birdcore convert --add-z-score");
     }
     return config;
 }

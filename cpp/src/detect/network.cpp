@@ -15,26 +15,26 @@ static_assert(Spectrogram::kMaxBatch <= kMaxBatchFrames);
 /// Below this deviation, relative to the mean, a z-score would mostly magnify rounding error.
 constexpr float kLeastContrast = 1e-3F;
 
-PackedLayer pack(const NetworkLayer& layer, std::size_t n_leading_zeros, std::size_t n_lanes) {
+PackedLayer pack(const NetworkLayer& layer, std::size_t n_leading_zeros,
+                 const NetworkKernels& kernels) {
     const std::size_t n_units = layer.biases.size(), n_inputs = layer.weights.size() / n_units;
+    const std::size_t n_lanes = kernels.n_lanes;
     PackedLayer packed{round_up(n_inputs), round_up(n_units, kUnitsPerGroup), round_up(n_units),
                        layer.activation};
     packed.weights.resize(packed.n_units * packed.n_inputs);
-    auto weight = packed.weights.begin();
-    for (std::size_t group = 0; group < n_units; group += kUnitsPerGroup) {
+    std::vector<float> padded(packed.n_inputs);
+    for (std::size_t unit = 0; unit < n_units; ++unit) {
+        std::copy_n(&layer.weights[unit * n_inputs], n_inputs, &padded[n_leading_zeros]);
+        const std::size_t in_group = unit % kUnitsPerGroup;
+        std::size_t at = (unit - in_group) * packed.n_inputs + in_group * n_lanes;
         for (std::size_t lane = 0; lane < 16; lane += n_lanes) {
-            for (std::size_t chunk = lane; chunk < packed.n_inputs; chunk += 16) {
-                for (std::size_t k = 0; k < kUnitsPerGroup * n_lanes; ++k, ++weight) {
-                    const std::size_t unit = group + k / n_lanes;
-                    const std::size_t i =
-                        chunk + k % n_lanes - n_leading_zeros;  // wraps in the padding
-                    if (unit < n_units && i < n_inputs)
-                        *weight = layer.weights[unit * n_inputs + i];
-                }
+            for (std::size_t i = lane; i < packed.n_inputs;
+                 i += 16, at += kUnitsPerGroup * n_lanes) {
+                std::copy_n(&padded[i], n_lanes, &packed.weights[at]);
             }
         }
     }
-    packed.begun.resize(packed.n_units * kFramesAhead * 16);
+    packed.begun.resize(packed.n_units * 2 * kernels.n_tile_frames * 16);
     packed.biases.assign(layer.biases.begin(), layer.biases.end());
     packed.biases.resize(packed.width);
     packed.products.resize(kMaxBatchFrames * packed.width);
@@ -80,9 +80,9 @@ Network::Network(const DetectorConfig& config)
         steps_ = std::move(folded.steps);
         normalised_.resize(kMaxBatchFrames * round_up(n_inputs_));
     }
-    layers_.push_back(pack(folded.first_layer, n_leading_zeros_, kernels_->n_lanes));
+    layers_.push_back(pack(folded.first_layer, n_leading_zeros_, *kernels_));
     for (std::size_t i = 1; i < config.layers.size(); ++i) {
-        layers_.push_back(pack(config.layers[i], 0, kernels_->n_lanes));
+        layers_.push_back(pack(config.layers[i], 0, *kernels_));
     }
     for (const NetworkStep& step : config.output_steps) {
         for (std::size_t k = 0; k < output_gains_.size(); ++k) {
@@ -108,7 +108,7 @@ float Network::input_scale(const Moments& moments) const noexcept {
 
 void Network::multiply_first_layer(const Spectrogram& spectrogram, std::size_t n_frames) noexcept {
     PackedLayer& layer = layers_.front();
-    const std::size_t n_bins = spectrogram.n_bins(), n_late = (kFramesAhead - 1) * n_bins;
+    const std::size_t n_bins = spectrogram.n_bins(), n_tile_frames = kernels_->n_tile_frames;
     const float* inputs = spectrogram.context(n_frames - 1) - n_leading_zeros_;
     if (remainder_ == Remainder::apply_steps) {
         for (std::size_t i = 0; i < n_frames; ++i) {
@@ -117,20 +117,11 @@ void Network::multiply_first_layer(const Spectrogram& spectrogram, std::size_t n
             for (const NetworkStep& step : steps_) apply_step(step, v);
         }
         kernels_->multiply(layer, normalised_.data(), layer.n_inputs, n_frames);
-    } else if (n_frames >= kFramesAhead || n_late >= n_inputs_) {
+    } else if (n_frames >= n_tile_frames || n_inputs_ < n_tile_frames * n_bins) {
         kernels_->multiply(layer, inputs, n_bins, n_frames);
-        n_begun_ = 0;
     } else {
-        // One frame alone is limited by reading the weights, not by arithmetic. Most of the next
-        // frames' inputs are known already, so their sums are begun in the same reading.
-        const std::size_t n_early = (layer.n_inputs - n_late) / 16 * 16;
-        for (std::size_t i = 0; i < n_frames; ++i, inputs += n_bins) {
-            if (n_begun_ == 0) {
-                kernels_->begin(layer, inputs, n_bins, n_early);
-                n_begun_ = kFramesAhead;
-            }
-            kernels_->finish(layer, kFramesAhead - n_begun_--, inputs, n_early, i);
-        }
+        for (std::size_t i = 0; i < n_frames; ++i)
+            kernels_->stream(layer, inputs + i * n_bins, n_bins, i);
     }
 }
 

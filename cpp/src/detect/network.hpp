@@ -19,7 +19,7 @@ public:
 
     /// Scores the newest n_frames frames, which follow those of the last call.
     void forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept;
-    void reset() noexcept { n_begun_ = 0; }
+    void reset() noexcept { layers_.front().n_streamed = 0; }
 
     /// The scores of frame i of the last forward pass, oldest first. NaN where there was nothing
     /// to judge: digital silence, non-finite audio, or a constant input that has no z-score.
@@ -39,7 +39,6 @@ private:
     std::vector<NetworkStep> steps_;
     AlignedVector<float> normalised_;  // [frame][padded input], only for steps_
     std::vector<PackedLayer> layers_;
-    std::size_t n_begun_ = 0;  // coming frames whose first-layer sums are begun
     std::vector<float> output_gains_, output_offsets_, scores_;
     std::array<float, kMaxBatchFrames> scales_{}, ones_{};
 };

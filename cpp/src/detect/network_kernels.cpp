@@ -75,6 +75,7 @@ BIRDCORE_INLINE void store_products(const float* sums, float* products) {
 }
 
 void multiply(PackedLayer& layer, const float* inputs, std::size_t stride, std::size_t n_frames) {
+    layer.n_streamed = 0;
     alignas(64) float sums[kMaxBatchFrames * kSumsPerFrame];
     for (std::size_t unit = 0; unit < layer.n_units; unit += kUnitsPerGroup) {
         for (std::size_t first = 0; first < layer.n_inputs; first += kInputsPerBlock) {
@@ -96,24 +97,24 @@ void multiply(PackedLayer& layer, const float* inputs, std::size_t stride, std::
     }
 }
 
-void begin(PackedLayer& layer, const float* inputs, std::size_t stride, std::size_t n_early) {
+// One frame alone is limited by reading the weights, not by arithmetic. Most of the next frames'
+// inputs are known already, so a whole tile of sums is begun in one reading, and each is finished
+// when its frame comes. The groups take turns at this, which keeps the cost of frames even.
+void stream(PackedLayer& layer, const float* input, std::size_t stride, std::size_t row) {
+    const std::size_t n_early = (layer.n_inputs - (kTileFrames - 1) * stride) / 16 * 16;
+    std::size_t turn = layer.n_streamed % kTileFrames;
     for (std::size_t unit = 0; unit < layer.n_units; unit += kUnitsPerGroup) {
-        float* sums = &layer.begun[unit * kFramesAhead * 16];
+        float* sums = &layer.begun[unit * 2 * kTileFrames * 16 + turn * kSumsPerFrame];
         for (std::size_t part = 0; part < kParts; ++part) {
-            tile<kFramesAhead>(make_pass(layer, unit, part, 0, n_early), inputs, stride, sums);
-        }
-    }
-}
-
-void finish(PackedLayer& layer, std::size_t which, const float* input, std::size_t n_early,
-            std::size_t row) {
-    for (std::size_t unit = 0; unit < layer.n_units; unit += kUnitsPerGroup) {
-        float* sums = &layer.begun[unit * kFramesAhead * 16 + which * kSumsPerFrame];
-        for (std::size_t part = 0; part < kParts; ++part) {
+            if (turn == 0 || layer.n_streamed == 0) {
+                tile<kTileFrames>(make_pass(layer, unit, part, 0, n_early), input, stride, sums);
+            }
             tile<1>(make_pass(layer, unit, part, n_early, layer.n_inputs), input, 0, sums);
         }
         store_products(sums, &layer.products[row * layer.width + unit]);
+        turn = turn + 1 == kTileFrames ? 0 : turn + 1;
     }
+    ++layer.n_streamed;
 }
 
 BIRDCORE_INLINE Vec apply(Activation activation, Vec x) {
@@ -148,7 +149,7 @@ void activate(PackedLayer& layer, const float* scales, std::size_t n_frames) {
 
 }  // namespace
 
-const NetworkKernels network_kernels{kLanes, multiply, begin, finish, activate};
+const NetworkKernels network_kernels{kLanes, kTileFrames, multiply, stream, activate};
 
 }  // namespace birdcore::BIRDCORE_LEVEL
 

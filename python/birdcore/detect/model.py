@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from birdcore._core import detect as _detect
 from birdcore._core import detector_model as _file
 from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.gardner.matfile import is_matfile
 from birdcore.io.output import write_text
 from birdcore.io.text import PathLike, read_bytes
 
@@ -99,7 +100,11 @@ class DetectorModel:
 
     @classmethod
     def load(cls, path: PathLike) -> "DetectorModel":
-        """Read birdcore's text or any dialect of the Gardner lab's."""
+        """Read birdcore's text, or the Gardner lab's text or MATLAB file."""
+        if is_matfile(path):
+            from birdcore.detect.gardner import load_mat
+
+            return load_mat(path)
         text = read_bytes(path, what="detector file", max_bytes=_file.MAX_FILE_BYTES)
         return cls.from_text(text, name=os.fspath(path))
 

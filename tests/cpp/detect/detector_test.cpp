@@ -69,7 +69,7 @@ TEST(detector_never_allocates_and_gives_the_same_bits_for_any_block_and_level) {
         CHECK(expected.events.size() > 10);
         for_each_simd_level([&] {
             Detector detector(small_detector(), rate_hz);
-            for (const std::size_t block : {1, 32, 100, 170, 457, 5000})
+            for (const std::size_t block : {1, 32, 100, 170, 370, 457, 5000})
                 CHECK(run(detector, audio, block) == expected);
         });
     }
