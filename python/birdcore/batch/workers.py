@@ -153,7 +153,7 @@ def _feed(
     lost: list[Task] = []
     try:
         while running or (tasks and not lost):
-            task = None
+            task = future = None
             try:
                 if tasks and not lost and len(running) < window:
                     task = tasks.popleft()
@@ -166,7 +166,8 @@ def _feed(
             except queue.Empty:
                 results = []
             except Exception as error:
-                if task is None or type(error).__name__ not in _WORKER_DEATHS:
+                unusable = future is None and not running  # No recording can be to blame.
+                if task is None or unusable or type(error).__name__ not in _WORKER_DEATHS:
                     cause = str(error) or "they, or their scheduler, were stopped"
                     raise InputError(f"the workers could not go on: {cause}") from error
                 lost.append(task)

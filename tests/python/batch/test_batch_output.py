@@ -140,13 +140,14 @@ def test_a_file_that_kills_its_worker_fails_alone(expected, monkeypatch, capsys)
     assert "05.wav: the worker died" in capsys.readouterr().err
 
 
-def test_worker_processes_show_progress_within_a_recording(expected, monkeypatch):
+def test_spawned_workers_show_progress_within_a_recording(expected, monkeypatch):
     def advance(meter, amount):
         amounts.append(amount / Path("in/05.wav").stat().st_size)
         if 0.25 in amounts:  # The job waits after the first of its four blocks.
             Path("control/05.wait").unlink(missing_ok=True)
 
     amounts = []
+    monkeypatch.setattr("threading.active_count", lambda: 2)  # Spawn, as on macOS and Windows.
     monkeypatch.setattr(workers, "_MIN_BYTES_FOR_PROCESSES", 0)
     monkeypatch.setattr(progress._Meter, "advance", advance)
     Path("control/05.wait").touch()

@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import pytest
@@ -88,6 +89,15 @@ def test_an_interruption_stops_the_other_threads(tmp_path):
         run_batch(clicks_batch(control=tmp_path), tmp_path / "in", jobs=2)
     assert len(started(tmp_path)) < 60
     assert not [t for t in threading.enumerate() if t.name.startswith("birdcore-batch")]
+
+
+def test_an_executor_that_is_broken_for_good_is_not_blamed_on_the_recordings():
+    class Broken:
+        def submit(self, function):
+            raise BrokenProcessPool("the pool is not usable")
+
+    with pytest.raises(InputError, match="workers could not go on: the pool is not usable"):
+        run_batch(clicks_batch(), (np.zeros(10), 8000), executor=Broken())
 
 
 @pytest.mark.parametrize("options", [{"jobs": 0}, {"executor": "tcp://host"}, {"channel": "left"}])
