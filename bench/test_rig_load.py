@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.simulated_board import simulated_board, wait_until  # noqa: F401
-from support.whistles import read_events, whistle_model, whistles
 
 from birdcore._core.stream import callback_address
 from birdcore.detect import training
@@ -22,6 +20,8 @@ from birdcore.rig.engine import Engine
 from birdcore.rig.events import Memory
 from birdcore.rig.options import load_experiment
 from birdcore.rig.replay import Replay
+from support.simulated_board import simulated_board, wait_until  # noqa: F401
+from support.whistles import read_events, whistle_model, whistles
 
 RATE_HZ = 44100
 BLOCK_SAMPLES = 32
@@ -75,8 +75,15 @@ def test_callback_cost(native, detector, song, tmp_path, figure, benchmark):
     events = []
 
     def run():
-        for part, times in zip(frames[: seconds.size * 32].reshape(len(seconds), -1), seconds, strict=True):
-            pointers = (callback_address(), engine.native.address, part.ctypes.data, output.ctypes.data)
+        for part, times in zip(
+            frames[: seconds.size * 32].reshape(len(seconds), -1), seconds, strict=True
+        ):
+            pointers = (
+                callback_address(),
+                engine.native.address,
+                part.ctypes.data,
+                output.ctypes.data,
+            )
             sizes = (N_BIRDS, BLOCK_SAMPLES, len(times))
             timer.time_callback(
                 *map(ctypes.c_void_p, pointers),
@@ -109,7 +116,9 @@ def test_decision_to_serial_write(simulated_board, figure):  # noqa: F811
             engine.native.interrupt()
     assert len(simulated_board.pulses(500)) == 500
     for label, percent in (("median", 50), ("p99", 99), ("maximum", 100)):
-        figure(f"rig, decision to serial write: {label}", 1e6 * np.percentile(delays_s, percent), "µs")
+        figure(
+            f"rig, decision to serial write: {label}", 1e6 * np.percentile(delays_s, percent), "µs"
+        )
 
 
 @dataclass
@@ -154,13 +163,21 @@ def test_a_day_of_replay(detector, song, tmp_path, figure):
                 for file in sorted((run / "recordings/bird0").iterdir())[:-2]:
                     file.unlink()
     figure("rig, 24 h replay: speed", 86400 / (time.process_time() - start_s), "x real time")
-    figure("rig, 24 h replay: memory after 24 h / after 1 h", memory_mb[-1] / memory_mb[0], at_most=1.02)
+    figure(
+        "rig, 24 h replay: memory after 24 h / after 1 h",
+        memory_mb[-1] / memory_mb[0],
+        at_most=1.02,
+    )
 
     rows = read_events(run)
     samples = np.array([int(row["sample"]) for row in rows]).reshape(n_loops, -1)
     assert samples.shape[1] >= 3
     expected = samples[0] + n_loop * np.arange(n_loops)[:, np.newaxis]
-    figure("rig, 24 h replay: drift of events", np.abs(samples - expected).max(), "samples", at_most=0)
+    figure(
+        "rig, 24 h replay: drift of events", np.abs(samples - expected).max(), "samples", at_most=0
+    )
     wall_s = [(datetime.fromisoformat(row["wall_time"]) - began).total_seconds() for row in rows]
-    errors_s = np.array([wall_s, [float(row["time_s"]) for row in rows]]) - expected.ravel() / RATE_HZ
+    errors_s = (
+        np.array([wall_s, [float(row["time_s"]) for row in rows]]) - expected.ravel() / RATE_HZ
+    )
     figure("rig, 24 h replay: error of time stamps", 1e6 * np.abs(errors_s).max(), "µs", at_most=2)

@@ -118,20 +118,34 @@ std::unique_ptr<Engine> make_engine(double rate_hz, std::size_t n_inputs, std::s
 
 const char* name_of(Verdict verdict) {
     switch (verdict) {
-        case Verdict::kDelivered: return "delivered";
-        case Verdict::kDeliveredWithoutTtl: return "delivered_without_ttl";
-        case Verdict::kCatch: return "catch";
-        case Verdict::kNoRule: return "no_rule";
-        case Verdict::kFeedback: return "feedback";
-        case Verdict::kSequence: return "sequence";
-        case Verdict::kHours: return "hours";
-        case Verdict::kUnvoiced: return "unvoiced";
-        case Verdict::kWarmUp: return "warm_up";
-        case Verdict::kPitch: return "pitch";
-        case Verdict::kDuration: return "duration";
-        case Verdict::kLevel: return "level";
-        case Verdict::kRateLimit: return "rate_limit";
-        case Verdict::kNoBoard: return "no_board";
+        case Verdict::kDelivered:
+            return "delivered";
+        case Verdict::kDeliveredWithoutTtl:
+            return "delivered_without_ttl";
+        case Verdict::kCatch:
+            return "catch";
+        case Verdict::kNoRule:
+            return "no_rule";
+        case Verdict::kFeedback:
+            return "feedback";
+        case Verdict::kSequence:
+            return "sequence";
+        case Verdict::kHours:
+            return "hours";
+        case Verdict::kUnvoiced:
+            return "unvoiced";
+        case Verdict::kWarmUp:
+            return "warm_up";
+        case Verdict::kPitch:
+            return "pitch";
+        case Verdict::kDuration:
+            return "duration";
+        case Verdict::kLevel:
+            return "level";
+        case Verdict::kRateLimit:
+            return "rate_limit";
+        case Verdict::kNoBoard:
+            return "no_board";
     }
     return "";
 }

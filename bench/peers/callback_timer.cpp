@@ -15,7 +15,8 @@ extern "C" void time_callback(Callback callback, void* processor, const float* i
                               std::size_t n_blocks, double* seconds) {
     for (std::size_t i = 0; i < n_blocks; ++i) {
         const double start = cpu_s();
-        callback(input + i * block_samples * n_channels, output, block_samples, nullptr, 0, processor);
+        callback(input + i * block_samples * n_channels, output, block_samples, nullptr, 0,
+                 processor);
         seconds[i] = cpu_s() - start;
     }
 }

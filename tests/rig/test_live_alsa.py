@@ -9,14 +9,21 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from support.detectors import firing_on, random_model
-from support.simulated_board import simulated_board, unplugged_board, wait_until  # noqa: F401
-from support.virtual_audio import AlsaFiles
-from support.whistles import RATE_HZ, read_events, starts_of, whistle_model, whistles, write_experiment
 
 from birdcore.detect.scan import find_events
 from birdcore.io.audio import read_audio
 from birdcore.rig.replay import replay
+from support.detectors import firing_on, random_model
+from support.simulated_board import simulated_board, unplugged_board, wait_until  # noqa: F401
+from support.virtual_audio import AlsaFiles
+from support.whistles import (
+    RATE_HZ,
+    read_events,
+    starts_of,
+    whistle_model,
+    whistles,
+    write_experiment,
+)
 
 # The plugin is unpaced: at real-time priority it would take a whole core from everything else.
 POLITE = "[audio]\nrealtime = false\n"
@@ -89,7 +96,9 @@ def test_real_song_pulses_on_exactly_the_samples_of_detect(tmp_path, data_dir):
     expected = list(find_events(tmp_path / "d.txt", (audio, RATE_HZ))["sample"])
     card = AlsaFiles(tmp_path, audio)
     began = datetime.now(UTC)
-    result = card.birdcore("live", tmp_path / "d.txt", "-o", tmp_path / "run", "--block", 32, *duration(audio))
+    result = card.birdcore(
+        "live", tmp_path / "d.txt", "-o", tmp_path / "run", "--block", 32, *duration(audio)
+    )
     assert result.returncode == 0, result.stderr
     assert len(expected) > 20
     assert_starts_on(card, expected, tmp_path / "run")
@@ -102,9 +111,12 @@ def test_real_song_pulses_on_exactly_the_samples_of_detect(tmp_path, data_dir):
 
 def test_noise_starts_on_the_trigger_sample_and_replay_agrees(tmp_path):
     audio = whistles("a" * 30, factor=np.random.default_rng(0).normal(1, 0.02, 30))
-    rule = 'target = "a"\nactions = ["noise"]\ncatch_fraction = 0.2\npitch = { above_percentile = 40, min_history = 3 }'
+    rule = 'target = "a"\nactions = ["noise"]\ncatch_fraction = 0.2\n'
+    rule += "pitch = { above_percentile = 40, min_history = 3 }"
     path, card = write_experiment(tmp_path, rule, top=POLITE), AlsaFiles(tmp_path, audio)
-    result = card.birdcore("live", path, "-o", tmp_path / "run", "--record", "continuous", *duration(audio))
+    result = card.birdcore(
+        "live", path, "-o", tmp_path / "run", "--record", "continuous", *duration(audio)
+    )
     assert result.returncode == 0, result.stderr
     offline = replay(path, (audio, RATE_HZ))
     assert [row["outcome"] for row in read_events(tmp_path / "run")] == list(offline["outcome"])
@@ -129,7 +141,8 @@ def test_a_script_gets_every_event_while_a_thread_hogs_the_gil(tmp_path):
             raise RuntimeError("a bug in the script")
 
         called = []
-        rig = Rig(sys.argv[1], output=sys.argv[2], device="filerig", duration_s=1.6, on_event=on_event)
+        _, path, run = sys.argv
+        rig = Rig(path, output=run, device="filerig", duration_s=1.6, on_event=on_event)
         threading.Thread(target=hog, daemon=True).start()
         with rig:
             print([event.sample for event in rig])
@@ -148,11 +161,15 @@ def test_each_event_gives_one_edge_of_the_set_width(tmp_path, simulated_board): 
     rule = f'{TTL}\n[[bird.rule]]\ntarget = "b"\nactions = ["ttl"]'
     board = f'[board]\nport = "{simulated_board.port}"\nmax_age_s = 60'
     path = write_experiment(tmp_path, rule, top=POLITE + board)
-    result = AlsaFiles(tmp_path, audio).birdcore("live", path, "-o", tmp_path / "run", *duration(audio))
+    result = AlsaFiles(tmp_path, audio).birdcore(
+        "live", path, "-o", tmp_path / "run", *duration(audio)
+    )
     assert result.returncode == 0, result.stderr
     pulses = simulated_board.pulses(5)
     assert [pulse.pin for pulse in pulses] == [8, 7, 8, 7, 8]
-    assert [pulse.width_s for pulse in pulses] == pytest.approx([0.002, 0.001] * 2 + [0.002], abs=5e-5)
+    assert [pulse.width_s for pulse in pulses] == pytest.approx(
+        [0.002, 0.001] * 2 + [0.002], abs=5e-5
+    )
 
 
 def test_a_board_that_comes_and_goes_gets_no_stale_trigger(tmp_path, piped_rig, unplugged_board):  # noqa: F811
@@ -229,12 +246,25 @@ def test_a_new_detector_file_is_taken_and_a_broken_one_is_not(tmp_path, piped_ri
 
 def test_triggers_go_on_when_the_disk_refuses_audio(tmp_path):
     audio = whistles("a" * 10)
-    path, card = write_experiment(tmp_path, 'target = "a"\nactions = []', top=POLITE), AlsaFiles(tmp_path, audio)
+    path, card = (
+        write_experiment(tmp_path, 'target = "a"\nactions = []', top=POLITE),
+        AlsaFiles(tmp_path, audio),
+    )
     limited = (
         "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000));"
         "from birdcore.cli.app import main; main()"
     )
-    result = card.python("-c", limited, "live", path, "-o", tmp_path / "run", "--device", card.device, *duration(audio))
+    result = card.python(
+        "-c",
+        limited,
+        "live",
+        path,
+        "-o",
+        tmp_path / "run",
+        "--device",
+        card.device,
+        *duration(audio),
+    )
     assert result.returncode == 0, result.stderr
     assert result.stderr.count("cannot save audio") == 1
     assert [row["outcome"] for row in read_events(tmp_path / "run")] == ["delivered"] * 10
@@ -243,7 +273,9 @@ def test_triggers_go_on_when_the_disk_refuses_audio(tmp_path):
 def test_an_unknown_device_lists_those_there_are(tmp_path):
     card = AlsaFiles(tmp_path, np.zeros(100))
     path = write_experiment(tmp_path)
-    result = card.python("-m", "birdcore", "live", path, "-o", tmp_path / "run", "--device", "scarlett")
+    result = card.python(
+        "-m", "birdcore", "live", path, "-o", tmp_path / "run", "--device", "scarlett"
+    )
     assert result.returncode == 2
     assert "no input device 'scarlett'" in result.stderr and "filerig" in result.stderr
     assert not (tmp_path / "run").exists()

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from support.detectors import firing_on, random_model
-from support.simulated_board import simulated_board, wait_until  # noqa: F401
-from support.virtual_audio import PATIENCE_S, JackServer
-from support.whistles import read_events, starts_of, whistles, write_experiment
 
 from birdcore.detect.scan import find_events
 from birdcore.io.audio import read_audio
 from birdcore.rig.replay import replay
+from support.detectors import firing_on, random_model
+from support.simulated_board import simulated_board, wait_until  # noqa: F401
+from support.virtual_audio import PATIENCE_S, JackServer
+from support.whistles import read_events, starts_of, whistles, write_experiment
 
 
 @contextmanager
@@ -38,8 +38,10 @@ def test_real_song_gives_pulses_and_edges_and_sigterm_ends_cleanly(
     firing_on(song, random_model(), share=0.02, debounce_s=0.05).save(tmp_path / "d.txt")
     path, run = tmp_path / "e.toml", tmp_path / "run"
     path.write_text(
-        f'[board]\nport = "{simulated_board.port}"\nmax_age_s = 60\n[recording]\nmode = "continuous"\n'
-        '[[bird]]\nname = "g"\ndetector = "d.txt"\n[[bird.rule]]\ntarget = "t0"\nactions = ["ttl", "pulse"]'
+        f'[board]\nport = "{simulated_board.port}"\nmax_age_s = 60\n'
+        '[recording]\nmode = "continuous"\n'
+        '[[bird]]\nname = "g"\ndetector = "d.txt"\n'
+        '[[bird.rule]]\ntarget = "t0"\nactions = ["ttl", "pulse"]'
     )
     with JackServer(tmp_path) as jack, running(jack, path, run) as rig:
         output = jack.play(song)
@@ -76,7 +78,9 @@ def test_resampled_noise_starts_on_the_trigger_sample_and_ctrl_c_ends_cleanly(tm
 
 def test_a_refused_rate_and_a_missing_channel_say_what_would_work(tmp_path):
     with JackServer(tmp_path, 48000, 256) as jack:
-        rate = jack.birdcore("live", write_experiment(tmp_path), "-o", tmp_path / "run", "--rate", 44100)
+        rate = jack.birdcore(
+            "live", write_experiment(tmp_path), "-o", tmp_path / "run", "--rate", 44100
+        )
         path = write_experiment(tmp_path, bird="channel = 5")
         channel = jack.birdcore("live", path, "-o", tmp_path / "run")
     assert rate.returncode == 2

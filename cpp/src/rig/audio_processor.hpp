@@ -62,7 +62,8 @@ public:
               std::int64_t first_wall_ns) noexcept;
 
     // Only while no stream runs:
-    /// The next block does not continue the last. A device's gap is measured; give that of a replay.
+    /// The next block does not continue the last. A device's gap is measured; give that of a
+    /// replay.
     void interrupt(std::int64_t gap_samples = 0) noexcept;
     /// The stream completes once this many frames have been processed in all.
     void stop_after(std::int64_t n_samples) noexcept { last_sample_ = n_samples; }

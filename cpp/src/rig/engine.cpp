@@ -80,7 +80,7 @@ void Engine::listen(std::size_t bird, const float* frames, std::size_t n_frames)
                      trigger.target, trigger.score, trigger.source_id});
         });
     }
-    for (int rule = 0; ActiveRule & active : own.rules) {
+    for (int rule = 0; ActiveRule& active : own.rules) {
         if (active.timer) {
             active.timer->process(piece, [&](const SyllableTimer::Edge& edge) {
                 add_cue({timer_origin_ + edge.sample, bird,

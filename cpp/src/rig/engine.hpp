@@ -79,7 +79,8 @@ private:
     void apply(ActiveRule& active, Rendition rendition) noexcept;
     void measure(Rendition& rendition, bool tested) noexcept;
     void decide(Rendition& rendition, std::int64_t decision_sample) noexcept;
-    Verdict deliver(Rendition& rendition, const Rule::Draw& draw, std::int64_t decision_sample) noexcept;
+    Verdict deliver(Rendition& rendition, const Rule::Draw& draw,
+                    std::int64_t decision_sample) noexcept;
     void end_wait(ActiveRule& active, double duration_s, std::int64_t sample) noexcept;
     [[nodiscard]] bool is_in_hours(const Rendition& rendition) const noexcept;
     void log(const Rendition& rendition) noexcept;
@@ -89,7 +90,7 @@ private:
     Outputs outputs_;
     std::deque<Bird> birds_;
     std::vector<Cue> cues_;
-    std::int64_t now_ = 0;          // the end of the piece in hand
+    std::int64_t now_ = 0;           // the end of the piece in hand
     std::int64_t timer_origin_ = 0;  // the sample at which the syllable timers were reset
     std::int64_t lost_samples_ = 0;
     std::atomic<double> utc_offset_s_{Rendition::kNone};

@@ -9,7 +9,8 @@ namespace {
 
 std::size_t longest_level_window(const BirdConfig& bird) {
     std::size_t longest = 0;
-    for (const RuleConfig& rule : bird.rules) longest = std::max(longest, rule.level_window_samples);
+    for (const RuleConfig& rule : bird.rules)
+        longest = std::max(longest, rule.level_window_samples);
     return longest;
 }
 

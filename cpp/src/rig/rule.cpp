@@ -29,8 +29,9 @@ Rule::Rule(RuleConfig config, std::optional<int> onset_target)
       latest_(config_.after.size()),
       n_renditions_(config_.n_earlier_renditions) {
     const Actions& actions = config_.actions;
-    require(actions.min_delay_samples >= 0 && actions.min_delay_samples <= actions.max_delay_samples,
-            "a delay must not be negative, nor its range reversed");
+    require(
+        actions.min_delay_samples >= 0 && actions.min_delay_samples <= actions.max_delay_samples,
+        "a delay must not be negative, nor its range reversed");
     require(config_.level_window_samples > 0, "the level's window must hold at least one sample");
     if (std::ranges::count(config_.after, onset_target.value_or(-1)) == 0) {
         ignored_target_ = onset_target;

@@ -28,7 +28,8 @@ public:
 
     /// Tell it of each of the bird's targets, after asking the two questions below.
     void hear(int target, std::int64_t sample) noexcept;
-    /// Whether the targets in `after` came just before this sample, in order, with no other between.
+    /// Whether the targets in `after` came just before this sample, in order, with no other
+    /// between.
     [[nodiscard]] bool follows_sequence(std::int64_t sample) const noexcept;
     /// Samples since the target that a duration is counted from, if that was in this sequence.
     [[nodiscard]] std::optional<std::int64_t> since_start(std::int64_t sample) const noexcept;

@@ -44,7 +44,8 @@ NamedSource detector_source(const DetectorConfig& config, double rate_hz, std::v
 }
 
 NamedSource onset_source(const OnsetConfig& config, double rate_hz, int target) {
-    return {std::make_unique<SourceOf<OnsetDetector>>(OnsetDetector(config, rate_hz)), {target}, -1};
+    return {
+        std::make_unique<SourceOf<OnsetDetector>>(OnsetDetector(config, rate_hz)), {target}, -1};
 }
 
 }  // namespace birdcore

@@ -59,7 +59,8 @@ public:
 
     /// The consumer can pop at least this many.
     [[nodiscard]] std::size_t size() const noexcept {
-        return n_pushed_.load(std::memory_order_acquire) - n_popped_.load(std::memory_order_acquire);
+        return n_pushed_.load(std::memory_order_acquire) -
+               n_popped_.load(std::memory_order_acquire);
     }
     /// The producer can push at least this many.
     [[nodiscard]] std::size_t room() const noexcept { return items_.size() - size(); }

@@ -12,11 +12,11 @@ constexpr double kStepS = 0.00025;
 constexpr double kSmoothing = 0.25;  // per step: a time constant of about 1 ms
 constexpr double kLongestS = 2;
 
-constexpr double kAboveRoom = 5;  // 7 dB
-constexpr double kBelowPeak = 0.0003;  // 35 dB: below this it is the cage ringing, not the bird
-constexpr double kQuietestRoom = 1e-10;    // -100 dB, so that digital silence is not the room
-constexpr double kRoomRise = 1.0002;       // per step: 3.5 dB a second, too slow to follow song
-constexpr double kRoomFall = 0.02;         // per step: it settles within a gap between syllables
+constexpr double kAboveRoom = 5;         // 7 dB
+constexpr double kBelowPeak = 0.0003;    // 35 dB: below this it is the cage ringing, not the bird
+constexpr double kQuietestRoom = 1e-10;  // -100 dB, so that digital silence is not the room
+constexpr double kRoomRise = 1.0002;     // per step: 3.5 dB a second, too slow to follow song
+constexpr double kRoomFall = 0.02;       // per step: it settles within a gap between syllables
 constexpr double kRoomSettlesS = 0.01;
 
 double lowpass_hz(const SyllableTimer::Config& config, double rate_hz) {
@@ -64,7 +64,8 @@ bool SyllableTimer::is_sounding(double step_power) noexcept {
                                  ? fixed_threshold_
                                  : std::max(kAboveRoom * s.room_power, kBelowPeak * s.peak_power);
     // The step itself must be loud too, or the smoothing would lengthen every syllable.
-    return std::min(s.band_power, step_power) > threshold && s.band_power > config_.min_band_share * s.total_power;
+    return std::min(s.band_power, step_power) > threshold &&
+           s.band_power > config_.min_band_share * s.total_power;
 }
 
 void SyllableTimer::step(Callback<const Edge&> on_edge) noexcept {
@@ -76,7 +77,9 @@ void SyllableTimer::step(Callback<const Edge&> on_edge) noexcept {
     s.band_sum = s.total_sum = 0;
     s.n_summed = 0;
 
-    const auto seconds = [this](std::int64_t samples) { return static_cast<double>(samples) / rate_hz_; };
+    const auto seconds = [this](std::int64_t samples) {
+        return static_cast<double>(samples) / rate_hz_;
+    };
     if (is_sounding(step_power)) s.last_sounding = s.sample;
     if (!s.began) {
         if (s.last_sounding != s.sample) return;

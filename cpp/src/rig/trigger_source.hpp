@@ -21,7 +21,8 @@ struct Trigger {
 class TriggerSource {
 public:
     virtual ~TriggerSource() = default;
-    virtual void process(std::span<const float> block, Callback<const Trigger&> on_trigger) noexcept = 0;
+    virtual void process(std::span<const float> block,
+                         Callback<const Trigger&> on_trigger) noexcept = 0;
     virtual void reset() noexcept = 0;
 };
 

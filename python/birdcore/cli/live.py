@@ -19,9 +19,7 @@ def _option(flag: str, metavar: str, help: str) -> typer.models.OptionInfo:
 
 
 def main(
-    setup: Annotated[
-        Path, typer.Argument(metavar="DETECTOR|EXPERIMENT.toml", help="What to run.")
-    ],
+    setup: Annotated[Path, typer.Argument(metavar="DETECTOR|EXPERIMENT.toml", help="What to run.")],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="A new folder for the run.")
     ],
@@ -117,10 +115,14 @@ def main(
     with messages.collecting():
         if replay:
             recordings = [*replay, *(more_recordings or [])]
-            job = Replay(setup, recordings, output=output, resume=resume, history=history, **options)
+            job = Replay(
+                setup, recordings, output=output, resume=resume, history=history, **options
+            )
             _replay(job, messages)
             return
-        rig = Rig(setup, output=output, resume=resume, history=history, duration_s=duration, **options)
+        rig = Rig(
+            setup, output=output, resume=resume, history=history, duration_s=duration, **options
+        )
         with stop_on_signals(rig.stop), rig:
             show_until_stopped(rig, messages)
 

@@ -34,12 +34,15 @@ def choose_bird(engine: Engine, name: str | None) -> int:
 
 def prepare_swap(engine: Engine, bird: Bird, detector: DetectorCopy) -> core.Source:
     """The detector, ready to take over, if it has every target that the bird's rules use."""
-    needed = set().union(*(rule.targets for rule in bird.rules)) - ({ONSET} if bird.onsets else set())
+    needed = set().union(*(rule.targets for rule in bird.rules)) - (
+        {ONSET} if bird.onsets else set()
+    )
     missing = needed - set(detector.targets)
     if missing or not set(detector.targets) & set(bird.targets):
+        names = ", ".join(sorted(missing or bird.targets))
         raise UsageError(
-            f"{detector.path or 'the new detector'} lacks {', '.join(sorted(missing or bird.targets))}"
-            f", which {bird.name} needs; train it with the same targets"
+            f"{detector.path or 'the new detector'} lacks {names}, which {bird.name} needs; "
+            "train it with the same targets"
         )
     return engine.detector_source(bird, detector)
 
@@ -66,7 +69,9 @@ class DetectorWatch:
             self._waiting[index] = prepare_swap(self._engine, bird, detector)
             self._latest[index] = detector
         if extra := [name for name in detector.targets if name not in bird.targets]:
-            self._run.fault(f"{bird.name}: new targets count only after a restart: {', '.join(extra)}")
+            self._run.fault(
+                f"{bird.name}: new targets count only after a restart: {', '.join(extra)}"
+            )
         try:
             self._run.keep_detector(detector)
         except (BirdcoreError, OSError) as error:

@@ -74,7 +74,9 @@ def render(status: RigStatus) -> Group:
     """The table. Names are Text, so that brackets in them are not taken for markup."""
     table = Table(box=None, pad_edge=False)
     for heading in ("bird", "level", "clipped", "target", "heard", "delivered", "catch"):
-        table.add_column(heading, justify="left" if heading in ("bird", "level", "target") else "right")
+        table.add_column(
+            heading, justify="left" if heading in ("bird", "level", "target") else "right"
+        )
     for bird in status.birds:
         clipped = Text(str(bird.n_clipped_samples), "red" if bird.n_clipped_samples else "")
         first = [Text(bird.name), _meter(bird), clipped]
@@ -94,7 +96,9 @@ def show_until_stopped(rig: Rig, messages: Messages) -> None:
     if console.is_terminal and not console.is_dumb_terminal:
         with (
             contextlib.suppress(OSError),  # the terminal has gone
-            Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live,
+            Live(
+                console=console, auto_refresh=False, transient=True, redirect_stdout=False
+            ) as live,
         ):
             while not rig.wait(_REFRESH_S):
                 messages.show(lambda line: console.print(Text(line), soft_wrap=True))

@@ -28,7 +28,9 @@ _OUTCOMES = {
 
 def wall_time(wall_ns: int, zone: tzinfo | None = None) -> datetime:
     """Nanoseconds since 1970 as a time in `zone`, or in the computer's own."""
-    return (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=wall_ns // 1000)).astimezone(zone)
+    return (datetime.fromtimestamp(0, UTC) + timedelta(microseconds=wall_ns // 1000)).astimezone(
+        zone
+    )
 
 
 @dataclass(frozen=True)
@@ -173,5 +175,7 @@ class Engine:
             action_sample=(
                 None if rendition.action_sample < 0 else rendition.action_sample - origin.sample
             ),
-            detector=self.detectors[rendition.source_id].fingerprint if rendition.source_id >= 0 else "",
+            detector=self.detectors[rendition.source_id].fingerprint
+            if rendition.source_id >= 0
+            else "",
         )

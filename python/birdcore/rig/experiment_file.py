@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -101,21 +102,21 @@ def _limits(parent: Section, usual: Limits) -> Limits:
 
 
 def _hours(table: Section, text: str) -> tuple[float, float]:
-    if found := _HOURS.fullmatch(text):
-        from_s, to_s = (3600 * int(found[i]) + 60 * int(found[i + 1]) for i in (1, 3))
-        if from_s != to_s and from_s < _DAY_S and to_s <= _DAY_S:
-            return from_s, to_s
-    table.fail("hours", f'{text!r} is not a span of the day; write it as in "08:00-20:00"')
+    found = _HOURS.fullmatch(text)
+    from_s, to_s = (3600 * int(found[i]) + 60 * int(found[i + 1]) if found else 0 for i in (1, 3))
+    if from_s == to_s or from_s >= _DAY_S or to_s > _DAY_S:
+        table.fail("hours", f'{text!r} is not a span of the day; write it as in "08:00-20:00"')
+    return from_s, to_s
 
 
 def _bird(section: Section, limits: Limits) -> Bird:
     section.allow("name", "channel", "detector", "rule", "speaker_channel", "onsets", "limits")
-    name = section.text("name")
+    name = unicodedata.normalize("NFC", section.text("name"))  # macOS types accents in two parts
     if not _FOLDER_NAME.fullmatch(name):
         section.fail(
             "name",
-            f"{name!r} cannot name a folder; use up to 64 letters, digits, spaces and . + - _ # ( ), "
-            "beginning and ending with a letter or digit",
+            f"{name!r} cannot name a folder; use up to 64 letters, digits, spaces and "
+            ". + - _ # ( ), beginning and ending with a letter or digit",
         )
     channel = section.integer("channel", 0, 0, MAX_CHANNEL)
     bird = Bird(
@@ -170,8 +171,8 @@ def _check_together(experiment: Experiment, sections: list[Section]) -> None:
             if rule.pulse_channel is not None and rule.pulse_channel in speakers:
                 table.fail(
                     "pulse_channel",
-                    f"output {rule.pulse_channel} is the speaker of {speakers[rule.pulse_channel]}, "
-                    "who would hear the pulse as a click; give pulse_channel another output",
+                    f"{speakers[rule.pulse_channel]} would hear the pulse as a click from the "
+                    f"speaker on output {rule.pulse_channel}; give pulse_channel another output",
                 )
             if rule.pin is not None and rule.pulse_width_s != widths_s[rule.pin]:
                 table.fail(

@@ -78,7 +78,11 @@ class Rig:
         if self._monitor is not None:
             raise UsageError("a Rig runs once; make a new one, with resume=True to continue")
         self._run = Run(
-            self._experiment, "live", output=self._output, resume=self._resume, history=self._history
+            self._experiment,
+            "live",
+            output=self._output,
+            resume=self._resume,
+            history=self._history,
         )
         with ExitStack() as exits:
             exits.enter_context(stop_on_signals(lambda: sys.exit(143), ctrl_c=False))
@@ -99,7 +103,11 @@ class Rig:
                 max_age_s=hardware.max_age_s,
             )
         engine = self._engine = Engine(
-            experiment, self.rate_hz, run.memory, board=board and board.writer, keep_audio=run.keeps_audio
+            experiment,
+            self.rate_hz,
+            run.memory,
+            board=board.writer if board else None,
+            keep_audio=run.keeps_audio,
         )
         engine.native.ask_for_realtime(hardware.realtime)
         engine.native.set_utc_offset(time.localtime().tm_gmtoff)
@@ -124,14 +132,18 @@ class Rig:
         exits.callback(stream.close)
         monitor = self._monitor = Monitor(engine, run, stream, board)
         exits.callback(self._spawn("rig writer", self._write, self._ended).join)
-        exits.callback(self._spawn("rig monitor", lambda: self._mind(monitor, stream), self._audio_ended).join)
+        exits.callback(
+            self._spawn("rig monitor", lambda: self._mind(monitor, stream), self._audio_ended).join
+        )
         exits.callback(self.stop)
         for line in describe(experiment, stream):
             run.note(line)
         for line in wiring_faults(experiment, stream):
             run.fault(line)
 
-    def _spawn(self, name: str, work: Callable[[], None], done: threading.Event) -> threading.Thread:
+    def _spawn(
+        self, name: str, work: Callable[[], None], done: threading.Event
+    ) -> threading.Thread:
         def guarded() -> None:
             try:
                 work()

@@ -175,7 +175,9 @@ class Monitor:
         birds = (
             BirdStatus(
                 name=bird.name,
-                peak_db=20 * math.log10(peak) if (peak := max(self._peaks[i].copy())) else -math.inf,
+                peak_db=20 * math.log10(peak)
+                if (peak := max(self._peaks[i].copy()))
+                else -math.inf,
                 n_clipped_samples=self._engine.native.n_clipped(i),
                 counts=counts_of(self._run, bird.name, bird.targets),
             )

@@ -65,7 +65,9 @@ def load_experiment(setup: Setup, options: RigOptions) -> Experiment:
     return replace(
         experiment,
         hardware=replace(experiment.hardware, **{k: given[k] for k in _HARDWARE if k in given}),
-        recording=replace(experiment.recording, mode=given.get("record", experiment.recording.mode)),
+        recording=replace(
+            experiment.recording, mode=given.get("record", experiment.recording.mode)
+        ),
         seed=given.get("seed", experiment.seed),
     )
 
@@ -78,7 +80,9 @@ def _checked(options: RigOptions) -> dict[str, Any]:
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():
         if name not in RigOptions.__annotations__:
-            raise UsageError(f"unknown option {name!r}; {suggest(name, RigOptions.__annotations__)}")
+            raise UsageError(
+                f"unknown option {name!r}; {suggest(name, RigOptions.__annotations__)}"
+            )
         if name not in _RANGES:
             continue
         _, kind, (low, high) = _RANGES[name]
@@ -121,7 +125,14 @@ def _for_detector(detector: DetectorCopy, given: dict[str, Any]) -> Experiment:
     )
     width_s = given.get("pulse_width_s", Rule.pulse_width_s)
     rules = tuple(
-        Rule(str(n), target, pin=pin, pulse_channel=out, pulse_width_s=width_s, place="--pulse-channel")
+        Rule(
+            str(n),
+            target,
+            pin=pin,
+            pulse_channel=out,
+            pulse_width_s=width_s,
+            place="--pulse-channel",
+        )
         for n, (target, pin, out) in enumerate(wiring, start=1)
     )
     stem = re.sub(r"[^\w.+-]+", "_", detector.path.stem).strip(".") if detector.path else ""

@@ -7,6 +7,7 @@ import itertools
 import re
 import shutil
 import struct
+import unicodedata
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -30,7 +31,7 @@ _NAME = re.compile(r"(.+)_(\d{8}T\d{6}\.\d{3}[+-]\d{4})(?:_\d+)?")
 
 def parse_name(path: Path) -> tuple[str, datetime] | None:
     """The bird and starting time of a recording that a rig saved."""
-    if found := _NAME.fullmatch(path.stem):
+    if found := _NAME.fullmatch(unicodedata.normalize("NFC", path.stem)):
         with contextlib.suppress(ValueError):
             return found[1], datetime.strptime(found[2], "%Y%m%dT%H%M%S.%f%z")
     return None

@@ -48,7 +48,9 @@ def replay(
         The columns of events.csv. ``.failures`` names the recordings that could not be used.
     """
     with Replay(setup, recordings, output=output, resume=resume, history=history, **options) as job:
-        events = [event for recording in job.recordings for some in job.play(recording) for event in some]
+        events = [
+            event for recording in job.recordings for some in job.play(recording) for event in some
+        ]
     if len(job.failures) == len(job.recordings):
         raise InputError("; ".join(job.failures[:3]))
     for failure in job.failures:
@@ -174,7 +176,10 @@ class Replay:
         if self._engine is None or self._engine.rate_hz != source.rate_hz:
             try:
                 self._engine = Engine(
-                    self._experiment, source.rate_hz, self.run.memory, keep_audio=self.run.keeps_audio
+                    self._experiment,
+                    source.rate_hz,
+                    self.run.memory,
+                    keep_audio=self.run.keeps_audio,
                 )
             except UsageError as error:
                 raise InputError(str(error)) from None
@@ -185,13 +190,17 @@ class Replay:
         self._last_end_s = began.timestamp() + source.duration_s if began else None
         self._lost_samples += (gap_samples := round(gap_s * engine.rate_hz))
         engine.native.interrupt(gap_samples)
-        engine.origin = replace(origin, sample=engine.native.n_samples, lost_samples=self._lost_samples)
+        engine.origin = replace(
+            origin, sample=engine.native.n_samples, lost_samples=self._lost_samples
+        )
 
         offset = began.utcoffset() if began else None
         engine.native.set_utc_offset(None if offset is None else offset.total_seconds())
         if offset is None and self._must_mention_hours:
             self._must_mention_hours = False
-            self.run.fault("hours of operation are ignored for recordings that the rig did not save")
+            self.run.fault(
+                "hours of operation are ignored for recordings that the rig did not save"
+            )
         return engine
 
 

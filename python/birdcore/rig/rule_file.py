@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from unicodedata import normalize
 
 from birdcore.errors import BirdcoreError
 from birdcore.rig import sounds
@@ -43,7 +44,7 @@ def read_rule(section: Section, number: int, bird: Bird) -> Rule:
     if len(after) > MAX_SEQUENCE:
         section.fail("after", f"lists {len(after)} targets; the limit is {MAX_SEQUENCE}")
     rule = Rule(
-        name=section.text("name", str(number)),
+        name=normalize("NFC", section.text("name", str(number))),
         target=_target(section, "target", section.text("target"), bird),
         after=tuple(after),
         max_gap_s=section.number("max_gap_s", Rule.max_gap_s, 0.001, 10),
@@ -63,10 +64,11 @@ def read_rule(section: Section, number: int, bird: Bird) -> Rule:
 
 
 def _target(section: Section, key: str, name: str, bird: Bird) -> str:
-    if name not in bird.targets:
+    same = [own for own in bird.targets if normalize("NFC", own) == normalize("NFC", name)]
+    if not same:
         advice = "; for onsets, give the bird onsets = {}" if name == ONSET else ""
         section.fail(key, f"unknown target {name!r}; {suggest(name, bird.targets)}{advice}")
-    return name
+    return same[0]
 
 
 def _criterion_keys(unit: str) -> tuple[str, ...]:
@@ -146,7 +148,7 @@ def _delay(rule: Section) -> tuple[float, float]:
 
 def _with_actions(rule: Rule, section: Section, bird: Bird) -> Rule:
     if "actions" not in section:
-        section.fail(None, 'the key \'actions\' is missing; add actions = ["noise"], or [] to log')
+        section.fail(None, "the key 'actions' is missing; add actions = [\"noise\"], or [] to log")
     actions = [section.check_choice("actions", name, ACTIONS) for name in section.texts("actions")]
     if "noise" in actions and "sound" in actions:
         section.fail("actions", "a speaker plays one thing at a time; keep noise or sound")

@@ -80,7 +80,9 @@ class Run:
     def note(self, text: str, level: int = logging.INFO) -> None:
         """Put a line in rig.log and on the logger `birdcore.rig`. Any thread may."""
         if self._log:
-            self._log.write(f"{datetime.now().astimezone().isoformat(timespec='milliseconds')} {text}\n")
+            self._log.write(
+                f"{datetime.now().astimezone().isoformat(timespec='milliseconds')} {text}\n"
+            )
         logger.log(level, text)
 
     def fault(self, text: str) -> None:
@@ -196,4 +198,6 @@ class Run:
         if self.folder:
             self.folder.release(undo=undo)
             if not complete and not undo:
-                raise InputError(f"{self.folder.path / 'events.csv'} is incomplete: the disk is full")
+                raise InputError(
+                    f"{self.folder.path / 'events.csv'} is incomplete: the disk is full"
+                )

@@ -150,7 +150,9 @@ class RunFolder:
         if not _try_lock(self._lock.fileno()):
             self._lock.close()
             raise UsageError(f"another rig is writing to {path}; stop it, or choose another folder")
-        numbers = (file.stem.removeprefix("settings-") for file in self.path.glob("settings-*.json"))
+        numbers = (
+            file.stem.removeprefix("settings-") for file in self.path.glob("settings-*.json")
+        )
         self.start = 1 + max((int(n) for n in numbers if n.isdecimal()), default=0)
         self._made: list[Path] = []
         self._kind = kind
@@ -186,7 +188,9 @@ class RunFolder:
 
     def keep_settings(self, settings: dict[str, Any]) -> None:
         """Record this start."""
-        self.keep("run.json", json.dumps({"format_version": FORMAT_VERSION, "kind": self._kind}) + "\n")
+        self.keep(
+            "run.json", json.dumps({"format_version": FORMAT_VERSION, "kind": self._kind}) + "\n"
+        )
         text = json.dumps(settings, default=_plain, indent=1, ensure_ascii=False)
         self.keep(f"settings-{self.start:03}.json", text + "\n")
 

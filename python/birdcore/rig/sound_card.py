@@ -116,7 +116,7 @@ def accepts(card: SoundCard, direction: Direction, n_channels: int, rate_hz: flo
 def find_output(
     source: SoundCard, device: str | int | None, output_device: str | int | None
 ) -> SoundCard:
-    """The output that goes with an input: the one named, else the same card, which shares its clock."""
+    """The output that was named, else that of the input's card, which shares its clock."""
     if output_device is None and source.n_outputs > 0:
         return source
     return find_sound_card(device if output_device is None else output_device, "output")

@@ -49,8 +49,9 @@ class AudioStream:
         self._closed: bool | None = None
         self._open()
         self._n_seen = processor.n_samples
-        latency = self._stream.latency
-        self.input_latency_s, self.output_latency_s = latency if route.output else (latency, 0.0)
+        latencies_s = self._stream.latency if route.output else (self._stream.latency, 0.0)
+        self.input_latency_s: float = latencies_s[0]
+        self.output_latency_s: float = latencies_s[1]
 
     def _open(self) -> None:
         self._stream: Any = sound_card.open_native_stream(

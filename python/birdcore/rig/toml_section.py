@@ -20,7 +20,7 @@ _Keys = tuple[str | int, ...]
 _MAX_STATEMENT_LINES = 50
 _DECIMAL_COMMA = re.compile(r"(=\s*[+-]?\d+),(\d+\s*(?:[,}#]|$))", re.MULTILINE)
 _THOUSANDS_OR_DECIMAL = re.compile(r"=\s*[+-]?[1-9]\d{0,2},\d{3}\b")
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u00a0", "\"\"\"''- ")
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u00a0", '"""\'\'- ')
 _HINTS = (
     (_THOUSANDS_OR_DECIMAL, "the comma can be read in two ways; use a decimal point, or none"),
     (re.compile(r'"[^"]*\\'), "write a Windows path with / or in single quotes"),
@@ -220,9 +220,10 @@ class Section:
 
     def file(self, key: str) -> Path:
         """An existing file, named relative to the document."""
-        name = self.text(key)
-        spellings = [self.path.parent / os.path.expanduser(n) for n in (name, name.replace("\\", "/"))]
-        for path in spellings:
-            if os.path.isfile(path):
-                return path
-        self.fail(key, f"there is no file {spellings[0]}; names are relative to this file's folder")
+        name = os.path.expanduser(self.text(key))
+        path = self.path.parent / name
+        if not os.path.isfile(path):  # perhaps it was written on Windows
+            path = self.path.parent / name.replace("\\", "/")
+        if not os.path.isfile(path):
+            self.fail(key, f"there is no file {path}; names are relative to this file's folder")
+        return path

@@ -155,7 +155,8 @@ TEST(rig_callback_never_allocates) {
     CHECK(count_allocations([&] {
               for (std::size_t at = 0; at < audio.size(); at += 32) {
                   if (at == 20000) engine.interrupt();
-                  AudioProcessor::portaudio_callback(&audio[at], output.data(), 32, nullptr, at == 64,
+                  AudioProcessor::portaudio_callback(&audio[at], output.data(), 32, nullptr,
+                                                     at == 64,
                                                      static_cast<AudioProcessor*>(&engine));
               }
           }) == 0);
@@ -199,7 +200,8 @@ TEST(rig_is_deaf_for_exactly_the_sound_and_its_guard) {
     Bench bench(config);
     bench.feed(song(2000, {100, 101, 250, 1000, 1151}), 7);
     std::vector<bool> delivered;
-    for (const Rendition& row : bench.log()) delivered.push_back(row.verdict == Verdict::kDelivered);
+    for (const Rendition& row : bench.log())
+        delivered.push_back(row.verdict == Verdict::kDelivered);
     CHECK(delivered == std::vector<bool>{true, false, false, true, true});
 }
 
@@ -245,14 +247,16 @@ TEST(rig_swaps_and_logs_across_threads) {
     std::size_t n_tapped = 0;
     for (bool last = false; !last; std::this_thread::yield()) {
         last = done;
-        n_offers += bench.engine.detector(0).offer(marks(n_offers + 1, n_offers % 2 ? 1 : 81)) ? 1 : 0;
+        n_offers +=
+            bench.engine.detector(0).offer(marks(n_offers + 1, n_offers % 2 ? 1 : 81)) ? 1 : 0;
         for (const Rendition& row : bench.log()) rows.push_back(row);
         n_tapped += bench.engine.take_audio().size();
         bench.engine.status();
         bench.engine.meters(0).take_peak();
     }
     audio.join();
-    CHECK(rows.size() == kMotifs && rows.back().source_id >= 8 && n_tapped == (kMotifs * 3200) + 200);
+    CHECK(rows.size() == kMotifs && rows.back().source_id >= 8 &&
+          n_tapped == (kMotifs * 3200) + 200);
     for (int i = 0; i < kMotifs; ++i) CHECK((rows[i].sample - 3170) / 3200 == i);
 }
 

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.detectors import random_model
-from support.whistles import whistle_model, whistles, write_experiment
 
 from birdcore.detect.model import Target
 from birdcore.errors import BirdcoreError, InputError, UsageError
 from birdcore.io.audio import write_wav
 from birdcore.rig.experiment_file import read_experiment
 from birdcore.rig.offline import OfflineRig
+from support.detectors import random_model
+from support.whistles import whistle_model, whistles, write_experiment
 
 ROOT = Path(__file__).parents[3]
 SECOND_BIRD = '\n[[bird]]\nname = "w2"\ndetector = "whistles.txt"\n'
@@ -30,9 +30,17 @@ RULE = 'target = "a"\nactions = ["noise"]\n'  # lines 7 and 8
         ('target = "a"\nactions = ["sound"]\nsound = "no.wav"', 9, "there is no file"),
         ('target = "a"\nactions = ["sound"]', 8, 'add sound = "FILE.wav"'),
         (RULE + 'sound = "whistles.txt"', 9, "whistles.txt"),
-        (RULE + 'sound = { file = "tone.wav", level_db = -1 }', 9, "would clip; set level_db to -4"),
+        (
+            RULE + 'sound = { file = "tone.wav", level_db = -1 }',
+            9,
+            "would clip; set level_db to -4",
+        ),
         (RULE + 'sound = "tone.wav"\n[limits]\nmax_level_db = -20', 9, "above max_level_db"),
-        (RULE + "noise = { level_db = -10 }\n[limits]\nmax_level_db = -20", 9, "above max_level_db"),
+        (
+            RULE + "noise = { level_db = -10 }\n[limits]\nmax_level_db = -20",
+            9,
+            "above max_level_db",
+        ),
         ('target = "a"\nactions = ["nois"]', 8, "did you mean 'noise'"),
         ('target = "a"', 6, "'actions' is missing"),
         (RULE + "delay_s = 30", 9, "times are in seconds"),
@@ -76,7 +84,12 @@ def test_a_newer_or_huge_file_is_refused(tmp_path):
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.replace("0.25", "0,25").replace("620.5", "620,5").encode(),
         lambda text: text.replace('"a"', "\u201ca\u201d").encode(),
-        lambda text: text.replace("[[bird", "[[Bird").replace("_hz", "_Hz").replace("noise", "Noise").encode(),
+        lambda text: (
+            text.replace("[[bird", "[[Bird")
+            .replace("_hz", "_Hz")
+            .replace("noise", "Noise")
+            .encode()
+        ),
     ],
 )
 def test_what_editors_do_to_a_file_changes_nothing(tmp_path, spoil):
@@ -84,6 +97,12 @@ def test_what_editors_do_to_a_file_changes_nothing(tmp_path, spoil):
     clean = read_experiment(path).birds[0].rules
     path.write_bytes(spoil(path.read_text()))
     assert read_experiment(path).birds[0].rules == clean
+
+
+def test_an_accent_may_be_typed_in_two_parts(tmp_path):
+    path = write_experiment(tmp_path)
+    path.write_text(path.read_text().replace("w1", "Zoe\u0308"), encoding="utf-8")
+    assert read_experiment(path).birds[0].name == "Zo\u00eb"
 
 
 @pytest.fixture
@@ -102,14 +121,29 @@ def test_the_commented_example_runs(example):
 
 def test_a_mangled_file_loads_or_is_refused_cleanly(example):
     lines = [line for line in example.read_text().split("\n") if line and line[0] != "#"]
-    values = ["-1", "0", "1e999", "9" * 30, '""', "[]", "{}", "[[1]]", "[{}]", "true", "2020-01-01", '"~x"']
+    values = [
+        "-1",
+        "0",
+        "1e999",
+        "9" * 30,
+        '""',
+        "[]",
+        "{}",
+        "[[1]]",
+        "[{}]",
+        "true",
+        "2020-01-01",
+        '"~x"',
+    ]
     rng, n_refused = random.Random(0), 0
     for _ in range(150):
         mangled = lines.copy()
         at = rng.randrange(len(lines))
         key = lines[at].rpartition("=")[0]
         ending = " }" if "{" in key else ""
-        mangled[at] = rng.choice([f"{key}= {rng.choice(values)}{ending}"] * 3 + ["", rng.choice(lines)])
+        mangled[at] = rng.choice(
+            [f"{key}= {rng.choice(values)}{ending}"] * 3 + ["", rng.choice(lines)]
+        )
         example.write_text("\n".join(mangled))
         try:
             read_experiment(example)

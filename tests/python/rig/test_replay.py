@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.whistles import RATE_HZ, read_events, whistle_model, whistles, write_experiment
 
 from birdcore.errors import BirdcoreWarning, InputError, UsageError
 from birdcore.io.audio import read_audio, write_wav
 from birdcore.io.labels import read_labels
 from birdcore.rig.replay import replay
 from birdcore.rig.run_folder import RunFolder
+from support.whistles import RATE_HZ, read_events, whistle_model, whistles, write_experiment
 
 ADAPTIVE = (
     'target = "a"\nactions = ["noise"]\ncatch_fraction = 0.3\n'
@@ -33,7 +33,12 @@ def test_replay_gives_the_rows_of_detect_and_goes_past_a_broken_file(cli, tmp_pa
     detector, songs = tmp_path / "d.txt", tmp_path / "songs"
     whistle_model().save(detector)
     songs.mkdir()
-    for name, rate_hz in (('=1, "é".wav', 44100), ("b.wav", 48000), ("d.wav", 48000), ("e.wav", 8000)):
+    for name, rate_hz in (
+        ('=1, "é".wav', 44100),
+        ("b.wav", 48000),
+        ("d.wav", 48000),
+        ("e.wav", 8000),
+    ):
         write_wav(songs / name, whistles("abca", rate_hz=rate_hz), rate_hz)
     (songs / "c.wav").write_text("broken")
     result = cli("live", detector, "--replay", *sorted(songs.iterdir()), "-o", tmp_path / "run")
@@ -86,7 +91,9 @@ def test_a_restart_decides_as_an_unbroken_run_would(tmp_path, how):
     second = replay(path, days[1], **({"history": tmp_path / "run"} if how == "history" else where))
     assert set(second["outcome"]) == {"delivered", "catch", "withheld"}
     assert list(second["outcome"]) == list(unbroken["outcome"][15:])
-    np.testing.assert_allclose(second["pitch_above_hz"], unbroken["pitch_above_hz"][15:], atol=0.001)
+    np.testing.assert_allclose(
+        second["pitch_above_hz"], unbroken["pitch_above_hz"][15:], atol=0.001
+    )
     assert len(read_events(tmp_path / "run")) == (15 if how == "history" else 40)
 
 
@@ -134,7 +141,9 @@ def test_long_recordings_are_split_and_lose_no_sample(tmp_path, mode):
 
 
 def test_replaying_a_runs_bouts_repeats_its_decisions_for_each_bird(tmp_path):
-    second = f'[[bird]]\nname = "w2"\nchannel = 1\ndetector = "whistles.txt"\n[[bird.rule]]\n{ADAPTIVE}'
+    second = (
+        f'[[bird]]\nname = "w2"\nchannel = 1\ndetector = "whistles.txt"\n[[bird.rule]]\n{ADAPTIVE}'
+    )
     path = write_experiment(tmp_path, f"{ADAPTIVE}\n{second}")
     stereo = np.stack([varied(20, seed)[0] for seed in (1, 2)], axis=1)
     first = replay(path, (stereo, RATE_HZ), output=tmp_path / "run")
@@ -153,7 +162,9 @@ def test_hours_and_wall_time_follow_the_recordings_own_clock(tmp_path):
     table = replay(path, tmp_path / f"w1_{STAMP}.wav")
     assert list(table["reason"]) == ["hours"] * 4 + [""] * 2
     began = datetime.fromisoformat("2026-03-01T07:59:59+01:00")
-    since_s = [(datetime.fromisoformat(text) - began).total_seconds() for text in table["wall_time"]]
+    since_s = [
+        (datetime.fromisoformat(text) - began).total_seconds() for text in table["wall_time"]
+    ]
     np.testing.assert_allclose(since_s, table["time_s"], atol=2e-6)
 
 

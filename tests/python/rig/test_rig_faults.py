@@ -10,7 +10,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from rich.console import Console
-from support.whistles import RATE_HZ, read_events, whistles, write_experiment
 
 from birdcore.errors import BirdcoreWarning, InputError
 from birdcore.io.audio import read_audio
@@ -19,6 +18,7 @@ from birdcore.rig.event_feed import EventFeed
 from birdcore.rig.monitor import BirdStatus, RigStatus
 from birdcore.rig.replay import Replay
 from birdcore.rig.run_folder import AppendedFile
+from support.whistles import RATE_HZ, read_events, whistles, write_experiment
 
 
 class SmallDisk:
@@ -74,7 +74,13 @@ def test_recording_pauses_before_the_disk_is_full_and_resumes(tmp_path, monkeypa
             disk.free = 1000 if 4 <= piece < 16 else 1 << 40  # from 7 s to 25 s
     rows = read_events(run)
     assert [row["outcome"] for row in rows] == ["delivered"] * 6
-    assert [bool(row["recording"]) for row in rows[:3] + rows[4:]] == [True, False, False, True, True]
+    assert [bool(row["recording"]) for row in rows[:3] + rows[4:]] == [
+        True,
+        False,
+        False,
+        True,
+        True,
+    ]
     saved, _ = read_audio(run / rows[-1]["recording"])
     at = round(float(rows[-1]["recording_s"]) * RATE_HZ)
     np.testing.assert_array_equal(saved[at:][:100], audio[int(rows[-1]["sample"]) :][:100])

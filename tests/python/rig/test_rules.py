@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support.whistles import RATE_HZ, starts_of, whistle_model, whistles, write_experiment
 
 from birdcore.detect.detector import Detector
 from birdcore.errors import UsageError
 from birdcore.io.audio import write_wav
 from birdcore.rig.offline import OfflineRig
+from support.whistles import RATE_HZ, starts_of, whistle_model, whistles, write_experiment
 
 
 @pytest.fixture
@@ -31,7 +31,9 @@ def verdicts(events):
 def test_a_detector_alone_pulses_on_its_own_samples(block, rate_hz):
     audio = whistles("abc ca", rate_hz=rate_hz)
     expected = Detector(whistle_model(), rate_hz).process(audio)
-    rig = OfflineRig(whistle_model(), rate_hz=rate_hz, pulse_channels=[0, 1, 2], pulse_width_s=0.002)
+    rig = OfflineRig(
+        whistle_model(), rate_hz=rate_hz, pulse_channels=[0, 1, 2], pulse_width_s=0.002
+    )
     blocks = np.split(audio, range(block, len(audio), block))
     events, outputs = zip(*map(rig.process, blocks), strict=True)
     assert [e.target for e in expected] == list("abcca")
@@ -51,7 +53,9 @@ def test_a_detector_alone_pulses_on_its_own_samples(block, rate_hz):
 )
 def test_pitch_against_a_value(play, condition, expected):
     factor = np.array([0.96, 0.99, 1.01, 1.04])
-    events, output = play(f'pitch = {{ {condition} }}\nactions = ["noise"]', whistles("aaaa", factor=factor))
+    events, output = play(
+        f'pitch = {{ {condition} }}\nactions = ["noise"]', whistles("aaaa", factor=factor)
+    )
     assert verdicts(events) == expected
     np.testing.assert_allclose([e.pitch_hz for e in events], 2000 * factor, rtol=0.002)
     assert starts_of(output[:, 0]) == [e.sample for e in events if e.outcome == "delivered"]
@@ -100,7 +104,9 @@ def test_sequence_must_come_just_before_and_in_order(play):
 def test_duration_between_targets(play):
     rule = 'duration = { since = "a", above_s = 0.3 }\nactions = []'
     events, _ = play(rule, whistles("aba bb"), target="b")
-    assert [e.duration_s for e in events] == pytest.approx([0.2, 0.4, np.nan], abs=0.003, nan_ok=True)
+    assert [e.duration_s for e in events] == pytest.approx(
+        [0.2, 0.4, np.nan], abs=0.003, nan_ok=True
+    )
     assert verdicts(events) == ["duration", "delivered", "duration"]
 
 
@@ -156,7 +162,9 @@ def test_a_sound_is_resampled_and_set_to_its_level(play, tmp_path):
 def test_the_rig_does_not_trigger_itself_through_the_microphone(tmp_path):
     """The sound is the target itself, and comes back 20 ms later: the worst case."""
     write_wav(tmp_path / "own.wav", whistles("a")[:13000], RATE_HZ)
-    rig = OfflineRig(write_experiment(tmp_path, 'target = "a"\nactions = ["sound"]\nsound = "own.wav"'))
+    rig = OfflineRig(
+        write_experiment(tmp_path, 'target = "a"\nactions = ["sound"]\nsound = "own.wav"')
+    )
     events, echo = [], np.zeros(882, np.float32)
     for block in whistles("a    a    ").reshape(-1, 882):
         new, output = rig.process(block + echo)
@@ -175,9 +183,15 @@ def test_caps_on_rate(play):
 
 def test_birds_have_their_own_channels_detectors_and_speakers(tmp_path):
     whistle_model("b").save(tmp_path / "other.txt")
-    second = '[[bird]]\nname = "w2"\nchannel = 2\ndetector = "other.txt"\n[[bird.rule]]\ntarget = "b"'
-    path = write_experiment(tmp_path, f'target = "a"\nactions = "noise"\n{second}\nactions = "noise"')
-    events, output = OfflineRig(path).process(np.stack([whistles(s) for s in ("ab", "aa", "ba")], 1))
+    second = (
+        '[[bird]]\nname = "w2"\nchannel = 2\ndetector = "other.txt"\n[[bird.rule]]\ntarget = "b"'
+    )
+    path = write_experiment(
+        tmp_path, f'target = "a"\nactions = "noise"\n{second}\nactions = "noise"'
+    )
+    events, output = OfflineRig(path).process(
+        np.stack([whistles(s) for s in ("ab", "aa", "ba")], 1)
+    )
     assert sorted((e.bird, e.channel, e.target, e.reason) for e in events) == [
         ("w1", 0, "a", ""),
         ("w1", 0, "b", "no_rule"),
@@ -188,7 +202,9 @@ def test_birds_have_their_own_channels_detectors_and_speakers(tmp_path):
 
 def test_onsets_trigger_without_a_detector(tmp_path):
     path = tmp_path / "onsets.toml"
-    path.write_text('[[bird]]\nname = "x"\nonsets = {}\n[[bird.rule]]\ntarget = "onset"\nactions = "pulse"')
+    path.write_text(
+        '[[bird]]\nname = "x"\nonsets = {}\n[[bird.rule]]\ntarget = "onset"\nactions = "pulse"'
+    )
     _, output = OfflineRig(path, rate_hz=RATE_HZ).process(whistles("  abc"))
     late_s = np.array(starts_of(output[:, 0])) / RATE_HZ - [0.6, 0.8, 1.0]
     assert ((late_s > 0) & (late_s < 0.01)).all()
