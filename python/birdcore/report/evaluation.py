@@ -18,11 +18,16 @@ _MOST_FAILURES_SHOWN = 20
 
 def write_report(evaluation: Evaluation, path: str | os.PathLike[str]) -> None:
     """Write an evaluation as one HTML file that holds its own pictures and sounds."""
+    write_page(path, "Detector evaluation", *evaluation_body(evaluation))
+
+
+def evaluation_body(evaluation: Evaluation) -> list[Html]:
+    """The report's contents, for a page that adds its own."""
     body = list(_summary(evaluation))
     for result in evaluation.targets.values():
         body += _target_section(evaluation, result)
     body += _detector_section(evaluation)
-    write_page(path, "Detector evaluation", *body)
+    return body
 
 
 def _number(value: float, template: str) -> str:

@@ -54,8 +54,8 @@ def test_page_counts_errors_plays_them_and_keeps_names_as_text(cli, song, tmp_pa
         assert f"{NAME} at 1.220 s" in page.locator(".cards figcaption").first.inner_text()
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 5
         page.click("h1")  # a browser plays sound only after a gesture
-        play = "Promise.all([...document.querySelectorAll('audio')].map(a => a.play().then(() => a.duration)))"
-        assert page.evaluate(play) == pytest.approx([0.8] * 3, abs=0.001)
+        play = "all => Promise.all(all.map(a => a.play().then(() => a.duration)))"
+        assert page.locator("audio").evaluate_all(play) == pytest.approx([0.8] * 3, abs=0.001)
 
 
 def test_page_of_recordings_without_the_target(tmp_path):

@@ -58,7 +58,7 @@ def choose_example(
 ) -> tuple[Example, list[Stretch]]:
     """The user's example or else a suggested one, and a sample of the recordings to go with it."""
     if example is not None:
-        given = load_example(example, from_s, to_s, channel=0 if channel == "all" else channel)
+        given = load_example(example, from_s, to_s, channel=channel)
         return given, sample_stretches(recordings, search_grid(given.high_hz))
     if from_s is not None or to_s is not None:
         raise UsageError("--from and --to are times in a file; name that file with --example")

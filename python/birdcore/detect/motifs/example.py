@@ -6,10 +6,19 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from birdcore.detect.motifs.features import HIGH_HZ, Floats, Grid, features, search_grid
+import numpy as np
+
+from birdcore.detect.motifs.features import (
+    HIGH_HZ,
+    Floats,
+    Grid,
+    features,
+    read_padded,
+    search_grid,
+)
 from birdcore.detect.motifs.matching import cut_into_pieces
 from birdcore.errors import InputError, UsageError
-from birdcore.io.recordings import OneRecording, Recording, one_recording
+from birdcore.io.recordings import Channel, OneRecording, Recording, find_recordings, one_recording
 
 SHORTEST_S, LONGEST_S = 0.03, 5.0
 _LOWEST_RATE_HZ = 4000
@@ -34,7 +43,8 @@ class Example:
             return features(source, grid, first, stop, origin_s=self.from_s + at_s)
 
     def __str__(self) -> str:
-        return f"{self.recording.name} from {self.from_s:g} s to {self.to_s:g} s"
+        channel = f" (channel {self.recording.channel})" if self.recording.channel else ""
+        return f"{self.recording.name}{channel} from {self.from_s:.3f} s to {self.to_s:.3f} s"
 
 
 def band_top_hz(rate_hz: float) -> float:
@@ -57,10 +67,17 @@ def common_grid(recordings: Sequence[Recording]) -> Grid:
 
 
 def load_example(
-    example: OneRecording, from_s: float | None, to_s: float | None, *, channel: int = 0
+    example: OneRecording, from_s: float | None, to_s: float | None, *, channel: Channel = 0
 ) -> Example:
-    """Check an example. Without `from_s` and `to_s`, the whole of a short clip is the motif."""
-    recording = one_recording(example, channel=channel)
+    """Check an example. Without `from_s` and `to_s`, the whole of a short clip is the motif.
+
+    Of "all" channels, it is taken from the one on which it is loudest.
+    """
+    if channel == "all":
+        channels = find_recordings(example, "all")
+        recording = max(channels, key=lambda one: _loudness(one, from_s or 0.0, to_s))
+    else:
+        recording = one_recording(example, channel=channel)
     with recording.open() as source:
         length_s, rate_hz = source.duration_s, source.rate_hz
     from_s = 0.0 if from_s is None else from_s
@@ -75,10 +92,21 @@ def load_example(
     grid = search_grid(loaded.high_hz)
     if not cut_into_pieces(loaded.features(grid, 0, grid.frames(loaded.duration_s)), grid):
         raise InputError(
-            f"the example, {loaded}, is silent on channel {recording.channel}: nothing rises "
+            f"the example, {loaded}, is silent: nothing rises "
             "above the background. Set --from and --to around one motif, or try another --channel"
         )
     return loaded
+
+
+def _loudness(recording: Recording, from_s: float, to_s: float | None) -> float:
+    with recording.open(quiet=True) as source:
+        if not 0 <= from_s < (to_s or source.duration_s):
+            return 0.0  # `_check_span` explains
+        stop_s = min(to_s or source.duration_s, from_s + LONGEST_S)
+        audio = read_padded(
+            source, round(from_s * source.rate_hz), round(stop_s * source.rate_hz) + 2
+        )
+    return float(np.diff(audio).std())
 
 
 def _check_span(example: Example, length_s: float) -> None:

@@ -31,7 +31,7 @@ from birdcore.errors import InputError
 from birdcore.io.recordings import Recording
 
 STEP_S = 0.005
-CONTEXT_S = 0.08  # what a detector hears
+CONTEXT_S = 0.1  # what a detector hears, by default
 _FEWEST, _MOST = 5, 80  # renditions to judge from
 _HEARD_S = 0.015  # of its syllable, before a moment can be recognised
 _N_AT_ONCE = 16
@@ -47,7 +47,7 @@ class Profile:
 
     Attributes:
         times_s: Where each moment falls in each of `recordings`: (n_renditions, n_moments).
-        distinctiveness: How much better the preceding 80 ms match in a poor rendition than
+        distinctiveness: How much better the preceding 100 ms match in a poor rendition than
             the best look-alikes do elsewhere, as a difference of correlations.
         jitter_s: The deviation of the moment's time when it is judged from the past alone.
         best: Indices of the suggested moments, best first.

@@ -85,7 +85,7 @@ def find_motifs(
         example: A recording that holds the motif from `from_s` to `to_s`. By default, a typical
             motif is picked from the recordings.
         threshold: The lowest score to accept. By default it is chosen from the recordings.
-        channel: Of the recordings and of the example; with "all", the example's is 0.
+        channel: Of the recordings and of the example; with "all", the example's loudest.
 
     Returns:
         The columns `file`, `channel`, `onset_s`, `offset_s` and `score`. The onset and offset
