@@ -86,7 +86,7 @@ Cubic advance(double ticks) {
 /// Forward Euler, m steps at a time. A step turns the pole p into L = 1 + h p, and
 ///   1 / (z - L) = (L^(m-1) + L^(m-2) z + ... + z^(m-1)) / (z^m - L^m),
 /// whose denominator runs on ticks. The numerator wants the input between ticks, which cubic
-/// interpolation supplies to a part in 10^4 over the band of song.
+/// interpolation supplies to a few parts in 10^4 over the band of song.
 Circuit euler(const Transfer& transfer, double rate_hz, int m) {
     check_euler(transfer, rate_hz);
     const double h = 1 / rate_hz;

@@ -7,7 +7,7 @@ import typer
 
 from birdcore.cli.common import FromOption, ToOption
 from birdcore.cli.voice_options import IntegratorOption, PresetOption, SetOption, change_voice
-from birdcore.errors import UsageError, warn
+from birdcore.errors import warn
 from birdcore.io.audio import write_wav
 from birdcore.io.output import check_output
 from birdcore.syrinx.gestures import Gestures
@@ -33,11 +33,14 @@ def main(
     ] = None,
     from_s: FromOption = None,
     to_s: ToOption = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.png", help="Draw the bifurcation diagram, gestures and tract."),
+    ] = None,
 ) -> None:
     """Turn motor gestures into song, with the voice that the file carries or the default one."""
-    check_output(output)
-    if output.resolve() == gestures_file.resolve():
-        raise UsageError(f"-o {output} would overwrite the gestures; name a .wav file")
+    for path in filter(None, (output, plot)):
+        check_output(path, inputs=[gestures_file])
     gestures = Gestures.load(gestures_file)
     assignments = [*(assignments or ()), *([] if seed is None else [f"seed={seed}"])]
     settings = change_voice(gestures.settings, integrator, preset, assignments)
@@ -48,3 +51,7 @@ def main(
         )
     audio = synth(gestures, rate_hz=rate_hz, settings=settings, from_s=from_s or 0.0, to_s=to_s)
     write_wav(output, audio, rate_hz)
+    if plot is not None:
+        from birdcore.report.syrinx import plot_voice
+
+        plot_voice(plot, settings=settings, gestures=gestures)

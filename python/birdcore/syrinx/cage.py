@@ -3,6 +3,7 @@
 import numpy as np
 
 from birdcore.syrinx.bank import Floats
+from birdcore.syrinx.signals import fast_fft_size
 
 _REVERBERATION_S = 0.08  # for a fall of 60 dB, as in a small padded box
 _FIRST_ECHO_S = 0.002
@@ -21,7 +22,7 @@ def reverberate(audio: Floats, rate_hz: float, echo_db: float, rng: np.random.Ge
     response[time_s < _FIRST_ECHO_S] = 0
     response *= amplitude(echo_db) / np.linalg.norm(response)
     response[0] = 1
-    n_fft = 1 << (len(audio) + len(response)).bit_length()
+    n_fft = fast_fft_size(len(audio) + len(response))
     spectrum = np.fft.rfft(audio.astype(np.float32), n_fft)
     spectrum *= np.fft.rfft(response.astype(np.float32), n_fft)
     return np.fft.irfft(spectrum, n_fft)[: len(audio)].astype(np.float64)

@@ -15,7 +15,7 @@ def trachea_response(frequency_hz: ArrayLike, settings: VoiceSettings) -> NDArra
 
 
 def cavity_response(frequency_hz: ArrayLike, settings: VoiceSettings) -> NDArray[np.complex128]:
-    """The glottis feeds the cavity and the beak in parallel; the sound is what the beak radiates."""
+    """The glottis feeds the cavity and the beak in parallel; the beak radiates the sound."""
     s = 2j * np.pi * np.asarray(frequency_hz, dtype=np.float64)
     zero = 1 + s * settings.cavity_resistance * settings.cavity_compliance
     return np.asarray(settings.beak_resistance * zero / np.polyval(_denominator(settings), s))

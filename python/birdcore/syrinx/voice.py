@@ -126,7 +126,7 @@ def _count_samples(gestures: Gestures, rate_hz: float, from_s: float, to_s: floa
     if (end_s - from_s) * rate_hz > MAX_SAMPLES:
         raise gestures.error(
             f"{end_s - from_s:g} s of song is past the limit of {MAX_SAMPLES / rate_hz:.0f} s at "
-            f"{rate_hz:g} Hz; check that times are in seconds, or choose a part with --from and --to"
+            f"{rate_hz:g} Hz; check that times are in seconds, or choose a part (--from, --to)"
         )
     return round((end_s - from_s) * rate_hz)
 

@@ -1,0 +1,58 @@
+"""The whole path from song to a tested detector, on a bird that needs no recordings."""
+
+from pathlib import Path
+
+from birdcore.detect.evaluation import evaluate
+from birdcore.detect.results import Evaluation
+from birdcore.detect.training.api import train
+from birdcore.errors import UsageError
+from birdcore.io.output import write_text
+from birdcore.io.text import PathLike
+from birdcore.report.demo import write_demo_page
+from birdcore.syrinx.finch import SyntheticFinch
+
+FOLDER = "birdcore-demo"
+TARGET = "c+30ms"
+
+_N_TRAIN_BOUTS, _N_TEST_BOUTS = 16, 12
+_ABOUT = "about.txt"
+_CONTENTS = {
+    "train": "bouts of a synthetic zebra finch, with exact labels",
+    "test": "other bouts, which training never heard",
+    "gestures.csv": "the motor gestures of one more bout, for birdcore synth",
+    "detector.txt": f"a detector for {TARGET}, 30 ms into the harmonic stack",
+    "report.html": "its accuracy on test, to look at and listen to",
+}
+_FIRST_LINE = "Written by birdcore demo, which overwrites these files when it runs again.\n"
+
+
+def run_demo(folder: PathLike = FOLDER, *, seed: int = 0, progress: bool = False) -> Evaluation:
+    """Make a synthetic bird, train a detector, and return its accuracy on unseen bouts.
+
+    The folder gets `train/`, `test/`, `gestures.csv`, `detector.txt` and `report.html`.
+    """
+    bird, folder = SyntheticFinch(seed=seed), Path(folder)
+    _claim(folder)
+    train_files = bird.write(folder / "train", _N_TRAIN_BOUTS)
+    test_files = bird.write(folder / "test", _N_TEST_BOUTS)
+    bird.bout(1).gestures.save(folder / "gestures.csv")
+
+    detector = train(train_files, [TARGET], seed=seed, progress=progress)
+    detector.save(folder / "detector.txt")
+    evaluation = evaluate(folder / "detector.txt", test_files)
+    write_demo_page(evaluation, detector, test_files[0], folder / "report.html")
+    return evaluation
+
+
+def _claim(folder: Path) -> None:
+    """Refuse to overwrite anything that an earlier demo did not write."""
+    if folder.exists() and not folder.is_dir():
+        raise UsageError(f"{folder} is a file; give a folder for the demo")
+    about = folder / _ABOUT
+    is_ours = about.is_file() and about.read_bytes().startswith(_FIRST_LINE.encode())
+    taken = [name for name in (*_CONTENTS, _ABOUT) if (folder / name).exists()]
+    if taken and not is_ours:
+        raise UsageError(f"{folder} already holds {taken[0]}; give the demo a new folder (-o)")
+    folder.mkdir(parents=True, exist_ok=True)
+    lines = (f"{name:<14}{meaning}\n" for name, meaning in _CONTENTS.items())
+    write_text(about, _FIRST_LINE + "\n" + "".join(lines))
