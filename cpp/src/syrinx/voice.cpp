@@ -31,7 +31,7 @@ constexpr double kLimiterReleaseS = 0.05;
 constexpr double kMuteFrames = 0.03 * kFrameRateHz;
 constexpr double kFadeInFrames = 0.005 * kFrameRateHz;
 
-/// Butterworth of order six. At half the lowest pitch it takes less than 0.002 dB of the song.
+/// Butterworth of order six. An octave above its cutoff it takes only 0.001 dB.
 std::array<Biquad, 3> make_highpass(double cutoff_hz, double rate_hz) {
     const auto section = [&](int k) {
         const double q = 0.5 / std::sin((2 * k + 1) * std::numbers::pi / 12);

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from birdcore.io.text import PathLike
 from birdcore.report import plots
-from birdcore.syrinx.bank import Floats, fold_curve
+from birdcore.syrinx.bank import Floats, fold_beta, fold_curve
 from birdcore.syrinx.gestures import Gestures
 from birdcore.syrinx.settings import VoiceSettings
 from birdcore.syrinx.timbre import VoiceMap, voice_map
@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PITCHES_HZ = (1000, 1500, 2000, 3000, 4000, 5000, 6000, 7000, 8000, 10_000)
-_INDICES = (1.01, 1.05, 1.2, 1.5, 2, 3, 4)
+Span: TypeAlias = tuple[float, float]
+
+_PITCHES_HZ = (1000, 2000, 3000, 4000, 5000, 6000, 7000, 8000, 10_000)
+_INDICES = (1.001, 1.01, 1.2, 1.5, 2, 3, 5)
 _N_ALPHAS, _N_BETAS = 48, 96
+_FINEST = 0.02  # the scale, in beta, of the grid beside the fold
 _MAX_POINTS = 20_000
 
 
@@ -39,8 +42,10 @@ def plot_voice(
 def draw_voice(settings: VoiceSettings, gestures: Gestures | None) -> Figure:
     """Curves of equal pitch, curves of equal spectral content index, and the tract's response."""
     fig, (pitch, index, tract) = plots.new_figure(1, 3, width_in=12, height_in=4.4)
-    voices = _map_around(settings, gestures)
+    alphas, betas = _limits(settings, gestures)
+    voices = _map_over(alphas, betas, settings)
     for ax, values, levels in ((pitch, voices.f0_hz, _PITCHES_HZ), (index, voices.sci, _INDICES)):
+        ax.set(xlim=alphas, ylim=betas)
         _draw_levels(ax, voices, values, levels)
         if settings.source == "normal_form":
             _draw_bifurcations(ax)
@@ -50,31 +55,41 @@ def draw_voice(settings: VoiceSettings, gestures: Gestures | None) -> Figure:
             _draw_path(ax, gestures)
     pitch.set_title("Pitch (Hz); the voice sings in the shaded region")
     index.set_title("Spectral content index")
-    if pitch.get_legend_handles_labels()[0]:
-        pitch.legend(loc="lower left")
+    if handles := pitch.get_legend_handles_labels()[0]:
+        fig.legend(handles=handles, loc="outside lower left", ncols=len(handles))
     _draw_tract(tract, settings)
     return fig
 
 
-def _map_around(settings: VoiceSettings, gestures: Gestures | None) -> VoiceMap:
+def _limits(settings: VoiceSettings, gestures: Gestures | None) -> tuple[Span, Span]:
     """The usual region, widened to hold the gestures that sound."""
     flapping = settings.source == "flapping"
-    alphas, betas = ([1900, 2300], [0.2, 1.2]) if flapping else ([-0.2, 0.5], [-0.5, 1.0])
+    alphas, betas = ([1900.0, 2300.0], [0.2, 1.2]) if flapping else ([-0.15, 0.5], [-0.5, 1.0])
     if gestures is not None and (sung := gestures.gain > 0).any():
-        alphas = [*alphas, *_with_margin(gestures.alpha[sung])]
-        betas = [*betas, *_with_margin(gestures.beta[sung])]
-    alpha = np.linspace(min(alphas), max(alphas), _N_ALPHAS)
-    beta = np.sinh(np.linspace(*np.arcsinh([4 * min(betas), 4 * max(betas)]), _N_BETAS)) / 4
-    return voice_map(alpha, beta[:, None], settings=settings)
+        alphas += _with_margin(gestures.alpha[sung])
+        betas += _with_margin(gestures.beta[sung])
+    return (min(alphas), max(alphas)), (min(betas), max(betas))
 
 
-def _with_margin(values: Floats) -> tuple[float, float]:
+def _map_over(alphas: Span, betas: Span, settings: VoiceSettings) -> VoiceMap:
+    """The grid follows the fold and is finest beside it, where the level curves crowd."""
+    if settings.source == "flapping":
+        alpha, beta = np.linspace(*alphas, _N_ALPHAS), np.linspace(*betas, _N_BETAS)[:, None]
+        return voice_map(alpha, beta, settings=settings)
+    alpha = np.union1d(np.linspace(*alphas, _N_ALPHAS), np.linspace(-0.01, 0.1, 23) + 0.001)
+    fold = fold_beta(np.maximum(alpha, 0))
+    offsets = np.arcsinh(np.array([betas[0] - fold, betas[1] - fold]) / _FINEST)
+    share = np.linspace(0, 1, _N_BETAS // 2)[:, None]
+    beta = fold + _FINEST * np.sinh(np.vstack([offsets[0] * share[:0:-1], offsets[1] * share]))
+    return voice_map(alpha, beta, settings=settings)
+
+
+def _with_margin(values: Floats) -> Span:
     margin = 0.05 * np.ptp(values)
     return values.min() - margin, values.max() + margin
 
 
 def _draw_levels(ax: Axes, voices: VoiceMap, values: Floats, levels: tuple[float, ...]) -> None:
-    ax.set(xlim=voices.alpha[0, [0, -1]], ylim=voices.beta[[0, -1], 0])
     sings = np.isfinite(values)
     if not sings.any():
         return

@@ -74,7 +74,7 @@ def _warn_at_edge(name: str, what: str, best: float, tried: Floats) -> None:
     if not tried[0] < best < tried[-1]:
         warn(
             f"{name}: the best {what}, {best:g}, is at the edge of those tried; the voice's "
-            "timbre is far from this song's (if it is too dull, try --set drive=velocity)"
+            "timbre is far from this song's"
         )
 
 

@@ -121,7 +121,8 @@ class SyntheticFinch:
             pitch_factor: Shifts every syllable, except a stack whose pitch is given.
         """
         if n_motifs is None:
-            n_motifs = np.size(pitch_hz) if np.ndim(pitch_hz) else int(self._rng.integers(2, 5))  # type: ignore[arg-type]
+            given = np.asarray(pitch_hz)
+            n_motifs = len(given) if given.ndim else int(self._rng.integers(2, 5))
         if not (0 <= n_motifs <= _MAX_MOTIFS and 0.5 <= tempo <= 2 and 0.6 <= pitch_factor <= 2):
             raise UsageError(
                 f"n_motifs, tempo and pitch_factor are {n_motifs}, {tempo} and {pitch_factor}; "
@@ -131,7 +132,7 @@ class SyntheticFinch:
         names = self._sequence(n_motifs)
         gestures, labels, end_s = self._perform(names, stacks_hz, tempo, pitch_factor)
         audio = np.zeros(round(end_s * self.rate_hz), np.float32)
-        render_into(audio, self._voice, gestures, rate_hz=self.rate_hz, from_s=0, fade_s=0)
+        render_into(audio, self._voice, gestures, _VOICE, rate_hz=self.rate_hz, from_s=0)
         return Bout(self._in_cage(audio), self.rate_hz, labels, stacks_hz, gestures)
 
     def write(self, folder: PathLike, n_bouts: int) -> list[Path]:
@@ -147,7 +148,8 @@ class SyntheticFinch:
         if pitch_hz is None:
             return natural_hz
         given_hz = np.asarray(pitch_hz, dtype=np.float64)
-        if given_hz.shape not in ((), (n_motifs,)) or not np.all(abs(given_hz - 2150) <= 1850):
+        in_range = (given_hz >= 300) & (given_hz <= 4000)
+        if given_hz.shape not in ((), (n_motifs,)) or not in_range.all():
             raise UsageError(f"give pitch_hz as one value or {n_motifs}, each from 300 to 4000")
         return np.broadcast_to(given_hz, n_motifs).copy()
 

@@ -119,7 +119,7 @@ class _Singer:
         gestures = Gestures(features.time_s, alpha, beta, _TRIAL_GAIN, self._settings)
         audio = np.zeros_like(features.audio)
         rate_hz, start_s = features.rate_hz, features.start_s
-        render_into(audio, self._voice, gestures, rate_hz=rate_hz, from_s=start_s, fade_s=0)
+        render_into(audio, self._voice, gestures, self._settings, rate_hz=rate_hz, from_s=start_s)
         return audio / np.float32(_TRIAL_GAIN)
 
 

@@ -17,7 +17,8 @@ _ALPHA_SMOOTHING_S = 0.004
 _JOIN_S = 0.001
 _LEAD_IN_S = 0.012  # muted, so that the labia have settled when the gain opens
 _LEAP_S = 0.008
-_MAX_MISS = 0.02
+_MAX_MISS = 0.02  # of the index
+_FRAMES_PER_MATCH = 2000  # bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,8 @@ def with_rests(path: Path, features: Features) -> tuple[Floats, Floats]:
 
 def _match(table: PitchTable, f0_hz: Floats, sci: Floats, telling: Mask) -> tuple[Floats, Mask]:
     alpha, miss = np.full((2, len(f0_hz)), np.nan)
-    alpha[telling], miss[telling] = table.match(f0_hz[telling], sci[telling])
+    for part in np.array_split(np.flatnonzero(telling), len(f0_hz) // _FRAMES_PER_MATCH + 1):
+        alpha[part], miss[part] = table.match(f0_hz[part], sci[part])
     return alpha, np.abs(miss) <= _MAX_MISS
 
 

@@ -86,7 +86,7 @@ def synth(
     settings = gestures.settings if settings is None else settings
     voice = core.Voice(settings.to_core(check_rate(rate_hz)))
     audio = np.zeros(_count_samples(gestures, rate_hz, from_s, to_s), np.float32)
-    render_into(audio, voice, gestures, rate_hz=rate_hz, from_s=from_s, fade_s=settings.glide_s)
+    render_into(audio, voice, gestures, settings, rate_hz=rate_hz, from_s=from_s)
     _check_level(voice, gestures, settings.max_peak)
     return audio
 
@@ -95,10 +95,10 @@ def render_into(
     audio: Audio,
     voice: core.Voice,
     gestures: Gestures,
+    settings: VoiceSettings,
     *,
     rate_hz: float,
     from_s: float,
-    fade_s: float,
 ) -> None:
     """Overwrite the part of `audio` that the rows cover, free of latency and faded at its ends."""
     span = (gestures.time_s[[0, -1]] - from_s) * rate_hz
@@ -111,8 +111,8 @@ def render_into(
     for at in range(first, last, _BLOCK_SAMPLES):
         n_samples = min(_BLOCK_SAMPLES, last - at)
         audio[at : at + n_samples] = voice.process(n_samples)
-        _check_divergence(voice, gestures)
-    n_fade = min(round(fade_s * rate_hz), last - first)
+        _check_divergence(voice, gestures, settings)
+    n_fade = min(round(settings.glide_s * rate_hz), last - first)
     audio[last - n_fade : last] *= np.linspace(1, 0, n_fade)
 
 
@@ -136,7 +136,7 @@ def _rows_around(gestures: Gestures, time_s: float) -> tuple[int, int]:
     return after - 1, after
 
 
-def _check_divergence(voice: core.Voice, gestures: Gestures) -> None:
+def _check_divergence(voice: core.Voice, gestures: Gestures, settings: VoiceSettings) -> None:
     n_diverged, time_s, _, _ = voice.faults()
     if not n_diverged:
         return
@@ -144,7 +144,7 @@ def _check_divergence(voice: core.Voice, gestures: Gestures) -> None:
     path = " to ".join(f"({gestures.alpha[row]:g}, {gestures.beta[row]:g})" for row in rows)
     usual = (
         "the flapping labia sing for alpha (pressure) 2000 to 2200 and beta (stiffness) 0.4 to 1"
-        if abs(gestures.alpha[rows[1]]) > 500 and gestures.settings.source == "flapping"
+        if settings.source == "flapping"
         else "song lies within alpha -0.15 to 0.7 and beta -0.7 to 10"
     )
     raise gestures.error(

@@ -57,7 +57,7 @@ def test_the_seed_decides_the_song_and_the_cage_only_adds_to_it():
     assert dry.labels == caged.labels
     assert decibels(np.median(np.abs(caged.audio[:8000])) / 0.6745) == pytest.approx(-60, abs=2)
     assert decibels((caged.audio - dry.audio).std() / dry.audio.std()) == pytest.approx(-18, abs=3)
-    song = synth(dry.gestures, rate_hz=dry.rate_hz)[:-200]
+    song = synth(dry.gestures, rate_hz=dry.rate_hz)
     assert np.array_equal(song, dry.audio[: len(song)])
 
 
