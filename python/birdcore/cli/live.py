@@ -7,7 +7,7 @@ from birdcore.cli.common import progress_bar, time_option
 from birdcore.errors import UsageError
 from birdcore.rig.display import Messages, show_until_stopped
 from birdcore.rig.live import Rig
-from birdcore.rig.monitor import counts_of, describe_counts
+from birdcore.rig.monitor import describe_counts
 from birdcore.rig.options import RigOptions
 from birdcore.rig.replay import Replay
 from birdcore.rig.signals import stop_on_signals
@@ -24,7 +24,7 @@ def main(
         Path, typer.Option("-o", "--output", metavar="DIR", help="A new folder for the run.")
     ],
     more_recordings: Annotated[
-        list[Path] | None, typer.Argument(metavar="", hidden=True, readable=False)
+        list[Path] | None, typer.Argument(metavar="RECORDINGS", hidden=True, readable=False)
     ] = None,
     replay: Annotated[
         list[Path] | None,
@@ -141,8 +141,7 @@ def _replay(job: Replay, messages: Messages) -> None:
                 typer.echo(f"error: {failure}", err=True)
             advance(1)
     for bird in job.run.experiment.birds:
-        counts = counts_of(job.run, bird.name, bird.targets)
-        typer.echo(f"{bird.name}: {describe_counts(counts)}", err=True)
+        typer.echo(f"{bird.name}: {describe_counts(job.run.counts(bird))}", err=True)
     if job.stopped:
         typer.echo("stopped before the end of the recordings", err=True)
         raise typer.Exit(130)

@@ -81,7 +81,7 @@ def render(status: RigStatus) -> Group:
         clipped = Text(str(bird.n_clipped_samples), "red" if bird.n_clipped_samples else "")
         first = [Text(bird.name), _meter(bird), clipped]
         for target, n in bird.counts.items():
-            table.add_row(*first, Text(target), *map(str, (n.total(), n["delivered"], n["catch"])))
+            table.add_row(*first, Text(target), *map(str, (n["heard"], n["delivered"], n["catch"])))
             first = [Text()] * 3
     priority = "real-time priority" if status.realtime else "ordinary priority"
     lines = [Text(f"{status.health}, {priority}", "bold red" if status.stalled else "")]

@@ -130,16 +130,16 @@ class Rig:
             report=run.fault,
         )
         exits.callback(stream.close)
+        for line in describe(experiment, stream):
+            run.note(line)
+        for line in wiring_faults(experiment, stream):
+            run.fault(line)
         monitor = self._monitor = Monitor(engine, run, stream, board)
         exits.callback(self._spawn("rig writer", self._write, self._ended).join)
         exits.callback(
             self._spawn("rig monitor", lambda: self._mind(monitor, stream), self._audio_ended).join
         )
         exits.callback(self.stop)
-        for line in describe(experiment, stream):
-            run.note(line)
-        for line in wiring_faults(experiment, stream):
-            run.fault(line)
 
     def _spawn(
         self, name: str, work: Callable[[], None], done: threading.Event

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass
 
 from birdcore.rig.board import TriggerBoard
@@ -25,8 +25,8 @@ class BirdStatus:
     peak_db: float
     """Of the last second, relative to full scale."""
     n_clipped_samples: int
-    counts: dict[str, Counter[str]]
-    """Events so far, by target and outcome."""
+    counts: dict[str, dict[str, int]]
+    """For each target: heard, delivered, catch and withheld."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class RigStatus:
         minutes, seconds = divmod(int(self.elapsed_s), 60)
         return (
             f"{minutes // 60}:{minutes % 60:02}:{seconds:02}{' NO AUDIO' if self.stalled else ''}, "
-            f"{self.n_dropouts} dropouts ({self.lost_s:.3f} s lost), "
+            f"dropouts {self.n_dropouts} ({self.lost_s:.3f} s lost), "
             f"load {self.load:.1%} (peak {self.peak_load:.0%})"
         )
 
@@ -62,19 +62,10 @@ class RigStatus:
         return "; ".join([self.health, *birds])
 
 
-def counts_of(run: Run, bird: str, targets: tuple[str, ...]) -> dict[str, Counter[str]]:
-    """One bird's events, by target and outcome."""
-    counts: dict[str, Counter[str]] = {target: Counter() for target in targets}
-    for (name, target, outcome), n in list(run.counts.items()):
-        if name == bird:
-            counts[target][outcome] = n
-    return counts
-
-
-def describe_counts(counts: dict[str, Counter[str]]) -> str:
+def describe_counts(counts: dict[str, dict[str, int]]) -> str:
     """Such as "c+30ms 12 (9 delivered, 1 catch)"."""
     return ", ".join(
-        f"{target} {n.total()} ({n['delivered']} delivered"
+        f"{target} {n['heard']} ({n['delivered']} delivered"
         + (f", {n['catch']} catch)" if n["catch"] else ")")
         for target, n in counts.items()
     )
@@ -179,7 +170,7 @@ class Monitor:
                 if (peak := max(self._peaks[i].copy()))
                 else -math.inf,
                 n_clipped_samples=self._engine.native.n_clipped(i),
-                counts=counts_of(self._run, bird.name, bird.targets),
+                counts=self._run.counts(bird),
             )
             for i, bird in enumerate(self._birds)
         )

@@ -17,7 +17,7 @@ from birdcore.io.tables import csv_line
 from birdcore.io.text import PathLike
 from birdcore.rig.engine import Engine, wall_time
 from birdcore.rig.events import COLUMNS, Memory, RigEvent, event_line
-from birdcore.rig.experiment import DetectorCopy, Experiment, Sound
+from birdcore.rig.experiment import Bird, DetectorCopy, Experiment, Sound
 from birdcore.rig.recorder import Recorder
 from birdcore.rig.run_folder import AppendedFile, RunFolder, check_run_format
 
@@ -38,8 +38,9 @@ class Run:
     ) -> None:
         self.experiment = experiment
         self.memory = Memory.empty(experiment)
-        self.counts: Counter[tuple[str, str, str]] = Counter()
-        """Events so far, by bird, target and outcome."""
+        self._counts: Counter[tuple[str, str, str]] = Counter()
+        # A target with several rules has several rows, of which one counts as hearing it.
+        self._counting_rule = {(b.name, r.target): r.name for b, r in experiment.rules()}
         self.folder: RunFolder | None = None
         self._events: AppendedFile | None = None
         self._log: AppendedFile | None = None
@@ -76,6 +77,14 @@ class Run:
     def keeps_audio(self) -> bool:
         """Whether the engine must pass its input on."""
         return self.folder is not None and self.experiment.recording.mode != "off"
+
+    def counts(self, bird: Bird) -> dict[str, dict[str, int]]:
+        """For each target, how often it was heard and how often each outcome came of it."""
+        kinds = ("heard", "delivered", "catch", "withheld")
+        return {
+            target: {kind: self._counts[bird.name, target, kind] for kind in kinds}
+            for target in bird.targets
+        }
 
     def note(self, text: str, level: int = logging.INFO) -> None:
         """Put a line in rig.log and on the logger `birdcore.rig`. Any thread may."""
@@ -148,7 +157,10 @@ class Run:
             if recorder := self._recorders.get(bird.name):
                 recorder.hold(audio[:, bird.channel].copy())
         events = [self._place(event, engine) for event in engine.take_events()]
-        self.counts.update((event.bird, event.target, event.outcome) for event in events)
+        for event in events:
+            key = event.bird, event.target
+            self._counts[*key, event.outcome] += 1
+            self._counts[*key, "heard"] += event.rule == self._counting_rule.get(key, "")
         if self._events:
             self._events.write("".join(map(event_line, events)))
         if publish and events:

@@ -168,6 +168,15 @@ def test_hours_and_wall_time_follow_the_recordings_own_clock(tmp_path):
     np.testing.assert_allclose(since_s, table["time_s"], atol=2e-6)
 
 
+def test_a_target_with_two_rules_is_heard_once(cli, tmp_path):
+    rule = 'target = "a"\nactions = []\n'
+    path = write_experiment(tmp_path, f"{rule}[[bird.rule]]\n{rule}catch_fraction = 1")
+    write_wav(tmp_path / "song.wav", whistles("aab"), RATE_HZ)
+    result = cli("live", path, "--replay", tmp_path / "song.wav", "-o", tmp_path / "run")
+    assert "w1: a 2 (2 delivered, 2 catch), b 1 (0 delivered), c 0" in result.stderr
+    assert [row["rule"] for row in read_events(tmp_path / "run")] == ["1", "2", "1", "2", ""]
+
+
 def test_wrong_calls_exit_with_2(cli, tmp_path):
     path = write_experiment(tmp_path)
     for arguments in (["song.wav"], ["--replay", "x.wav", "--channel", 1], ["--duration", "0s"]):

@@ -4,7 +4,6 @@ import errno
 import os
 import shutil
 import tempfile
-from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -99,10 +98,10 @@ def test_a_slow_script_is_told_what_it_skipped():
 
 
 def test_the_display_shows_level_clipping_counts_dropouts_and_load():
-    bird = BirdStatus("[red]g402", -18.2, 7, {"c+30ms": Counter(delivered=9, catch=1, withheld=2)})
+    bird = BirdStatus("[red]g402", -18.2, 7, {"c+30ms": {"heard": 12, "delivered": 9, "catch": 1}})
     status = RigStatus(3725, (bird,), 3, 0.012, 0.021, 0.13, True, False, "connected to COM3")
     console = Console(width=80, record=True)
     console.print(render(status))
     lines = [" ".join(line.split()) for line in console.export_text().splitlines()]
     assert "[red]g402 ########.... -18 dB 7 c+30ms 12 9 1" in lines
-    assert "1:02:05, 3 dropouts (0.012 s lost), load 2.1% (peak 13%), real-time priority" in lines
+    assert "1:02:05, dropouts 3 (0.012 s lost), load 2.1% (peak 13%), real-time priority" in lines
