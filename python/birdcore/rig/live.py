@@ -72,6 +72,7 @@ class Rig:
         self._monitor: Monitor | None = None
         self._stop_wanted = False  # not an Event, whose lock a signal handler could find taken
         self._audio_ended, self._ended = threading.Event(), threading.Event()
+        self._threads: list[threading.Thread] = []
         self._error: BaseException | None = None
 
     def __enter__(self) -> Self:
@@ -91,28 +92,32 @@ class Rig:
             self._exits = exits.pop_all()
         return self
 
-    def _start(self, exits: ExitStack) -> None:
-        """Each part that is started adds its ending to `exits`, which run in reverse."""
-        experiment, run, hardware = self._experiment, self._run, self._experiment.hardware
-        board = None
-        if hardware.board and experiment.pin_widths_s:
-            board = TriggerBoard(
-                hardware.board,
-                experiment.pin_widths_s,
-                on_message=lambda text: (run.note if "connected to" in text else run.fault)(text),
-                max_age_s=hardware.max_age_s,
-            )
-        engine = self._engine = Engine(
-            experiment,
-            self.rate_hz,
-            run.memory,
-            board=board.writer if board else None,
-            keep_audio=run.keeps_audio,
-        )
-        engine.native.ask_for_realtime(hardware.realtime)
+    def _make_board(self) -> TriggerBoard | None:
+        hardware, widths_s = self._experiment.hardware, self._experiment.pin_widths_s
+        if not (hardware.board and widths_s):
+            return None
+
+        def report(text: str) -> None:
+            is_well = board.status.connected and text.endswith(board.status.description)
+            self._run.note(text) if is_well else self._run.fault(text)
+
+        board = TriggerBoard(hardware.board, widths_s, on_message=report, max_age_s=hardware.max_age_s)
+        return board
+
+    def _make_engine(self, board: TriggerBoard | None) -> Engine:
+        run, writer = self._run, board.writer if board else None
+        engine = Engine(run.experiment, self.rate_hz, run.memory, board=writer, keep_audio=run.keeps_audio)
+        engine.native.ask_for_realtime(run.experiment.hardware.realtime)
         engine.native.set_utc_offset(time.localtime().tm_gmtoff)
         if self._duration_s is not None:
             engine.native.stop_after(math.ceil(self._duration_s * self.rate_hz - 1e-3))
+        return engine
+
+    def _start(self, exits: ExitStack) -> None:
+        """Each part that is started adds its ending to `exits`, which run in reverse."""
+        experiment, run, hardware = self._experiment, self._run, self._experiment.hardware
+        board = self._make_board()
+        engine = self._engine = self._make_engine(board)
         run.keep_settings(route=self._route)
         run.begin_recording(engine)
         self._watch = DetectorWatch(engine, run)
@@ -135,15 +140,11 @@ class Rig:
         for line in wiring_faults(experiment, stream):
             run.fault(line)
         monitor = self._monitor = Monitor(engine, run, stream, board)
-        exits.callback(self._spawn("rig writer", self._write, self._ended).join)
-        exits.callback(
-            self._spawn("rig monitor", lambda: self._mind(monitor, stream), self._audio_ended).join
-        )
-        exits.callback(self.stop)
+        exits.callback(self._halt)
+        self._spawn("rig monitor", lambda: self._mind(monitor, stream), self._audio_ended)
+        self._spawn("rig writer", self._write, self._ended)
 
-    def _spawn(
-        self, name: str, work: Callable[[], None], done: threading.Event
-    ) -> threading.Thread:
+    def _spawn(self, name: str, work: Callable[[], None], done: threading.Event) -> None:
         def guarded() -> None:
             try:
                 work()
@@ -156,10 +157,15 @@ class Rig:
 
         thread = threading.Thread(target=guarded, name=name, daemon=True)
         thread.start()
-        return thread
+        self._threads.append(thread)
+
+    def _halt(self) -> None:
+        self.stop()
+        for thread in self._threads:
+            thread.join()
 
     def _mind(self, monitor: Monitor, stream: AudioStream) -> None:
-        """Watches the device and the detector files. A slow disk cannot hold up a stop."""
+        """Watches the device and the detector files, and in the end closes the stream."""
         try:
             while not self._stop_wanted and not monitor.check():
                 self._watch.check()
