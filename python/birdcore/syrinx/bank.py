@@ -38,7 +38,7 @@ def windowed_rms(sound: Audio) -> Floats:
     weights = np.hanning(sound.shape[1]).astype(np.float32)
     weights /= weights.sum()
     variance = (sound * sound) @ weights - (sound @ weights) ** 2
-    return np.sqrt(np.maximum(variance, 0), dtype=np.float64)
+    return np.asarray(np.sqrt(np.maximum(variance, 0)), dtype=np.float64)
 
 
 def fold_curve(position: ArrayLike) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ class Features:
     @property
     def time_s(self) -> Floats:
         """On the recording's own axis."""
-        return np.round(self.start_s + self.hop_s * np.arange(len(self.level)), 7)
+        return np.asarray(self.start_s + self.hop_s * np.arange(len(self.level))).round(7)
 
     @property
     def voiced(self) -> Mask:

@@ -91,7 +91,7 @@ class Gestures:
         if self._file is None:
             prefix, unit, numbers = "gestures", "row", [row + 1 for row in rows]
         else:
-            prefix, unit, numbers = self._file[0], "line", [self._file[1][row] for row in rows]
+            prefix, unit, numbers = str(self._file[0]), "line", [self._file[1][row] for row in rows]
         return f"{prefix}, " + " to ".join(f"{unit} {n}" for n in dict.fromkeys(numbers))
 
     def error(self, cause: str, *rows: int) -> BirdcoreError:

@@ -47,13 +47,18 @@ def _untracked_pitches(features: Features) -> Floats:
     high_hz = _shrill_tone_hz(audio, rate_hz)
     if high_hz is not None:
         return np.array([high_hz])
-    n_voiced = features.voiced.sum()
-    if 3 * n_voiced > features.sounding.sum() > 0:
+    if 3 * features.voiced.sum() > features.sounding.sum():
         return np.empty(0)
     track = track_pitch(audio, rate_hz, min_hz=60, max_hz=1000, hop_s=_SURVEY_HOP_S)
-    low_hz = track.f0_hz[track.f0_hz < 250]
-    enough_s = max(3 * n_voiced * features.hop_s, 0.05)
-    return low_hz if len(low_hz) * _SURVEY_HOP_S > enough_s else np.empty(0)
+    is_low = track.f0_hz < 250
+    voiced_s = features.voiced.sum() * features.hop_s
+    if voiced_s >= _MIN_VOICED_S:
+        # There is song to fit, unless the low sound outweighs it and is not just the room's hum.
+        sounding = features.sounding[(track.time_s / features.hop_s).astype(int)]
+        if 3 * is_low[~sounding].sum() > (~sounding).sum():
+            return np.empty(0)
+    is_most = is_low.sum() * _SURVEY_HOP_S > max(3 * voiced_s, 0.05)
+    return track.f0_hz[is_low] if is_most else np.empty(0)
 
 
 def _shrill_tone_hz(audio: Audio, rate_hz: float) -> float | None:

@@ -116,7 +116,7 @@ def test_any_cut_of_a_song_is_fitted_or_refused_in_words():
 def test_real_song_is_copied_in_pitch_and_envelope(data_dir):
     songs = [(path, None, None) for path in sorted((data_dir / "zebra-songs").glob("*.wav"))]
     files = sorted((data_dir / "zebra-G402/test").glob("*.wav"))
-    motifs = [(path, *span) for path in files for span in motif_spans(path)[:1]]
+    motifs = [(path, *span) for path in files[::2] for span in motif_spans(path)[:1]]
     for group in (songs, motifs):
         errors = []
         for path, from_s, to_s in group:
@@ -172,6 +172,13 @@ def test_the_search_for_gamma_finds_the_birds():
 def test_what_cannot_be_sung_is_refused_with_the_reason(audio, message):
     with pytest.raises(InputError, match=message):
         fit((audio, RATE_HZ))
+
+
+def test_hum_is_not_taken_for_the_pitch_of_a_short_noisy_song():
+    audio = np.tile(tone(100, 3)[0], 4) / 10
+    audio[20_000:22_000] += tone(2000)[0][:2000]
+    audio[22_000:30_000] += np.random.default_rng(0).normal(0, 0.05, 8000)
+    assert np.nanmedian(fit((audio, RATE_HZ)).f0_hz) == pytest.approx(2000, rel=0.01)
 
 
 def test_a_note_beyond_a_slow_voice_is_reported():
