@@ -1,8 +1,11 @@
+#include "audio_processor.hpp"
 #include "common.hpp"
+#include "rig/latency_probe.hpp"
 #include "rig/serial_writer.hpp"
 
 namespace py = pybind11;
 using birdcore::BoardSketch;
+using birdcore::LatencyProbe;
 using birdcore::SerialWriter;
 
 BIRDCORE_BINDINGS(board, m) {
@@ -26,5 +29,19 @@ BIRDCORE_BINDINGS(board, m) {
             const auto counts = writer.counts();
             return std::tuple(counts.n_sent, counts.n_dropped, counts.last_delay_s,
                               counts.max_delay_s);
+        });
+
+    py::class_<LatencyProbe> probe(m, "LatencyProbe");
+    birdcore::bind_audio_processor(probe);
+    probe
+        .def(py::init([](double rate_hz, std::size_t n_inputs, const py::handle& stereo) {
+                 const auto played = birdcore::bindings::borrow(stereo, "stereo");
+                 return std::make_unique<LatencyProbe>(birdcore::StreamFormat{rate_hz, n_inputs, 2},
+                                                       std::vector(played.begin(), played.end()));
+             }),
+             py::arg("rate_hz"), py::arg("n_inputs"), py::arg("stereo"))
+        .def("recorded", [](const LatencyProbe& self) {
+            const auto samples = self.recorded();
+            return py::array_t<float>(std::ssize(samples), samples.data());
         });
 }

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from birdcore._core.board import SerialWriter
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.rig.board_link import TICK_S, BoardLink
+from birdcore.rig.board_link import PROTOCOL_VERSION, TICK_S, BoardLink
 from birdcore.rig.serial_ports import native_handle, only_arduino, open_port
 
 PINS = range(2, 14)
@@ -15,6 +15,7 @@ _FIRST_WAIT_S = 15.0
 _RETRY_S = 0.5
 _PING_TICKS = 20
 _MAX_UNANSWERED_PINGS = 4
+_GARDNER = "the Gardner lab's sketch, whose pulses are timed by the computer"
 
 
 class BoardStatus(NamedTuple):
@@ -93,8 +94,8 @@ class TriggerBoard:
             link.set_up(self._widths_s)
             self.writer.attach(native_handle(line), link.is_gardner)
             try:
-                note = " (the Gardner lab's sketch: pulses are timed by the computer)"
-                self._describe(f"connected to {port}{note if link.is_gardner else ''}")
+                note = f", which runs {_GARDNER}" if link.is_gardner else ""
+                self._describe(f"connected to {port}{note}")
                 self._watch(link, port)
             except BaseException:
                 self.writer.detach()
@@ -130,3 +131,13 @@ class TriggerBoard:
         if n_new:
             self._n_drops_reported += n_new
             self._on_message(f"trigger box: {n_new} trigger(s) could not go out in time: dropped")
+
+
+def describe_board(port: str) -> str:
+    """Says which sketch a board runs, changing no pin. InputError if it is not a trigger box."""
+    port = only_arduino() if port == "auto" else port
+    with open_port(port, read_timeout_s=TICK_S) as line:
+        link = BoardLink(line, threading.Event())
+        link.identify()
+    ours = f"birdcore's trigger box (protocol {PROTOCOL_VERSION})"
+    return f"{port} runs {_GARDNER if link.is_gardner else ours}"

@@ -26,7 +26,7 @@ class BoardLink:
         self.is_gardner = False
 
     def identify(self) -> None:
-        """Waits for the board to boot. Our sketch answers both questions, theirs only the second."""
+        """Waits for the board to boot. Our sketch answers "?" and "99", theirs only "99"."""
         n_gardner_replies = 0
         heard = ""
         for _ in range(_N_PROBES):
