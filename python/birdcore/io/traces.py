@@ -39,7 +39,7 @@ def find_pressure(
     ):
         return find_recordings(inputs, channel)
     found: dict[Path | None, Recording] = {}
-    for path in map(Path, inputs):  # type: ignore[arg-type]
+    for path in map(Path, inputs):
         found |= {recording.path: recording for recording in _pressure_in(path, channel, rate_hz)}
     if not found:  # label files are passed over, since a pattern such as muted/* names them too
         names = ", ".join(map(str, inputs)) or "no file was given"
@@ -59,8 +59,7 @@ def _pressure_in(path: Path, channel: int, rate_hz: float | None) -> Iterator[Re
         if file.suffix.lower() in AUDIO_SUFFIXES:
             yield Recording.from_file(file, channel)
         elif file.suffix.lower() in _TABLE_SUFFIXES and not _has_audio_twin(file):
-            if table := _read_table(file, channel, rate_hz):
-                yield table
+            yield from _pressure_in(file, channel, rate_hz)
 
 
 def _has_audio_twin(table: Path) -> bool:
@@ -125,6 +124,6 @@ def _evenly_spaced(sheet: Sheet, values: NDArray[np.float64]) -> tuple[NDArray[n
 def check_pressure_rate(name: str, rate_hz: float) -> None:
     if not MIN_RATE_HZ <= rate_hz <= 1e6:
         raise InputError(
-            f"{name}: pressure at {rate_hz:g} Hz cannot be used; it needs {MIN_RATE_HZ} Hz to 1 MHz. "
+            f"{name}: a rate of {rate_hz:g} Hz is unusable; it needs {MIN_RATE_HZ} Hz to 1 MHz. "
             "If a table's times are in milliseconds, name the column time_ms"
         )
