@@ -22,7 +22,9 @@ std::optional<Resampler> make_resampler(const SpectrogramConfig& config, double 
     require(input_rate_hz >= 2 * top_hz, "a sample rate of ", input_rate_hz,
             " Hz is too low for this detector, whose band reaches ", config.high_hz,
             " Hz; record at ", std::min(2 * config.high_hz, config.rate_hz), " Hz or more");
-    return Resampler({input_rate_hz, config.rate_hz});
+    // Aligned, so that frames cover the same stretches of sound whatever the input's rate.
+    return Resampler(
+        {.input_rate_hz = input_rate_hz, .output_rate_hz = config.rate_hz, .align = true});
 }
 
 }  // namespace

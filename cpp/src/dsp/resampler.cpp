@@ -54,6 +54,7 @@ Resampler::Resampler(const Config& config)
       input_ticks_(ticks(config.input_rate_hz)),
       output_ticks_(ticks(config.output_rate_hz)),
       delay_samples_(delay_samples(config)),
+      n_skipped_(config.align ? delay_samples_ : 0),
       n_taps_(round_up(2 * delay_samples_)),
       latency_s_(static_cast<double>(delay_samples_) / config.input_rate_hz),
       history_(n_taps_, kMaxPiece) {
@@ -96,7 +97,7 @@ std::size_t Resampler::process(std::span<const float> input, std::span<float> ou
 
 void Resampler::reset() noexcept {
     history_.reset();
-    next_ = 0;
+    next_ = n_skipped_;
     phase_ = 0;
 }
 
@@ -109,7 +110,8 @@ std::int64_t Resampler::inputs_needed(std::int64_t n_output) const noexcept {
     if (n_output <= 0) return 0;
     const std::int64_t last = n_output - 1;  // split, so that years of samples cannot overflow
     return last / output_ticks_ * input_ticks_ +
-           last % output_ticks_ * input_ticks_ / output_ticks_ + 1;
+           last % output_ticks_ * input_ticks_ / output_ticks_ + 1 +
+           static_cast<std::int64_t>(n_skipped_);
 }
 
 }  // namespace birdcore

@@ -23,6 +23,9 @@ public:
         int half_width = 10;
         /// The middle of the transition, as a fraction of the lower rate.
         double cutoff = 0.5;
+        /// Leave out the samples that stand for the time before the input began. Output sample k
+        /// is then the input at k / output_rate_hz, and comes out latency_s() late.
+        bool align = false;
     };
 
     explicit Resampler(const Config& config);
@@ -39,12 +42,12 @@ public:
 private:
     const ResamplerKernels* kernels_;
     std::int64_t input_ticks_, output_ticks_;  // the two rates as integers
-    std::size_t delay_samples_, n_taps_;
+    std::size_t delay_samples_, n_skipped_, n_taps_;
     double latency_s_;
     AlignedVector<float> taps_;  // [phase][n_taps_]
     SlidingBuffer history_;
     // The next output lies phase_ / output_ticks_ after sample next_ of the coming input.
-    std::size_t next_ = 0;
+    std::size_t next_ = n_skipped_;
     std::int64_t phase_ = 0;
 };
 

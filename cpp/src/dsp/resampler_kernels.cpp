@@ -11,8 +11,9 @@ float filter(const float* samples, const float* taps, std::size_t n_taps, float 
     for (std::size_t i = 0; i < n_taps; i += kMaxLanes) {
         for (std::size_t part = 0; part < kParts; ++part) {
             const std::size_t at = i + part * kLanes;
-            const Vec before = load(taps + at), after = load(taps + n_taps + at);
-            const Vec tap = fma_exact(after - before, splat(fraction), before);
+            Vec tap = load(taps + at);
+            if (fraction != 0)
+                tap = fma_exact(load(taps + n_taps + at) - tap, splat(fraction), tap);
             total.parts[part] = fma_exact(tap, load(samples + at), total.parts[part]);
         }
     }

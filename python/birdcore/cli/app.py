@@ -63,7 +63,7 @@ def _build_app(wanted: str | None) -> typer.Typer:
             continue
         module = importlib.import_module(f"birdcore.cli.{name}")
         if hasattr(module, "app"):
-            app.add_typer(module.app, name=name, rich_markup_mode=None)
+            app.add_typer(module.app, name=name)
         else:
             app.command(name)(module.main)
     return app

@@ -20,7 +20,7 @@ from birdcore.detect.model import DetectorModel
 from birdcore.detect.scan import event_batch
 from birdcore.detect.swift_lines import swift_lines
 from birdcore.errors import BirdcoreError, UsageError
-from birdcore.io.output import encode
+from birdcore.io.output import check_output, encode
 from birdcore.io.recordings import Recording, find_recordings
 from birdcore.io.tables import write_blocks
 
@@ -45,6 +45,8 @@ def main(
     Each is the sample at which the live rig would send its pulse.
     """
     model = DetectorModel.load(detector)
+    if output is not None and output.is_file():
+        check_output(output, [detector])
     if not swift:
         batch = event_batch(model, debounce_s=debounce)
         run_batch_command(
@@ -60,6 +62,8 @@ def main(
         raise UsageError("--swift goes with neither --format nor --scheduler; leave one out")
     else:
         found = find_recordings(recordings, parse_channels(channel))
+        if output is not None:
+            check_output(output, [recording.path for recording in found])
         _write_swift_lines(model, found, debounce or 0, output)
 
 

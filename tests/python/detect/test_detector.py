@@ -124,13 +124,12 @@ def test_an_event_needs_exactly_the_samples_before_it(model, rate_hz):
 def test_other_rates_give_the_same_scores_after_the_stated_latency(model, rate_hz):
     detector = Detector(model, rate_hz)
     assert 0 < detector.latency_s < 0.0005
-    # The delay is applied at a high rate, so that the two signals line up to a microsecond.
-    fine = resample(AUDIO, 44100, 882000)
-    delayed = resample(np.pad(fine, (round(detector.latency_s * 882000), 0)), 882000, 44100)
-    expected_samples, expected = Detector(model).scores(delayed)
+    expected_samples, expected = Detector(model).scores(AUDIO)
     samples, scores = detector.scores(resample(AUDIO, 44100, rate_hz))
     np.testing.assert_allclose(scores[5:500], expected[5:500], atol=0.01)
-    np.testing.assert_allclose(samples[:500] / rate_hz, expected_samples[:500] / 44100, atol=5e-5)
+    np.testing.assert_allclose(
+        samples[:500] / rate_hz - detector.latency_s, expected_samples[:500] / 44100, atol=5e-5
+    )
 
 
 def test_a_rate_too_low_for_the_band_is_named(model):
