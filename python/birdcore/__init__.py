@@ -10,7 +10,57 @@ import typing as _typing
 from birdcore._core import version as _version
 
 if _typing.TYPE_CHECKING:
+    from birdcore.demo import run_demo as run_demo
+    from birdcore.detect.conversion import convert as convert
     from birdcore.detect.detector import Detector as Detector
+    from birdcore.detect.detector import Event as Event
+    from birdcore.detect.evaluation import evaluate as evaluate
+    from birdcore.detect.motifs.search import find_motifs as find_motifs
+    from birdcore.detect.motifs.stereo import write_test_wav as write_test_wav
+    from birdcore.detect.scan import find_events as find_events
+    from birdcore.detect.training.api import train as train
+    from birdcore.detect.training.settings import TrainingSettings as TrainingSettings
+    from birdcore.errors import BirdcoreError as BirdcoreError
+    from birdcore.errors import BirdcoreWarning as BirdcoreWarning
+    from birdcore.errors import InputError as InputError
+    from birdcore.errors import UsageError as UsageError
+    from birdcore.io.audio import read_audio as read_audio
+    from birdcore.io.labels import Labels as Labels
+    from birdcore.io.labels import read_labels as read_labels
+    from birdcore.io.labels import write_labels as write_labels
+    from birdcore.io.tables import Table as Table
+    from birdcore.onset.detector import OnsetDetector as OnsetDetector
+    from birdcore.onset.phones import score_phones as score_phones
+    from birdcore.onset.scan import find_onsets as find_onsets
+    from birdcore.onset.scoring import score_onsets as score_onsets
+    from birdcore.onset.spikes import onset_spikes as onset_spikes
+    from birdcore.pitch.meter import PitchMeter as PitchMeter
+    from birdcore.pitch.scoring import pitch_errors as pitch_errors
+    from birdcore.pitch.track import tabulate_pitch as tabulate_pitch
+    from birdcore.pitch.track import track_pitch as track_pitch
+    from birdcore.prosthesis.calibration import calibrate_prosthesis as calibrate_prosthesis
+    from birdcore.prosthesis.calibration import recalibrate_prosthesis as recalibrate_prosthesis
+    from birdcore.prosthesis.model import Prosthesis as Prosthesis
+    from birdcore.prosthesis.simulation import SimulatedPressure as SimulatedPressure
+    from birdcore.report.evaluation import write_report as write_report
+    from birdcore.report.fit import write_fit_report as write_fit_report
+    from birdcore.report.onsets import plot_onsets as plot_onsets
+    from birdcore.report.run import write_run_report as write_run_report
+    from birdcore.report.syrinx import plot_voice as plot_voice
+    from birdcore.report.targets import suggest_targets as suggest_targets
+    from birdcore.rig.events import RigEvent as RigEvent
+    from birdcore.rig.latency import measure_latency as measure_latency
+    from birdcore.rig.live import Rig as Rig
+    from birdcore.rig.offline import OfflineRig as OfflineRig
+    from birdcore.rig.prosthesis_run import run_prosthesis as run_prosthesis
+    from birdcore.rig.replay import replay as replay
+    from birdcore.syrinx.finch import SyntheticFinch as SyntheticFinch
+    from birdcore.syrinx.fitting import fit as fit
+    from birdcore.syrinx.gestures import Gestures as Gestures
+    from birdcore.syrinx.settings import VoiceSettings as VoiceSettings
+    from birdcore.syrinx.timbre import voice_map as voice_map
+    from birdcore.syrinx.voice import Voice as Voice
+    from birdcore.syrinx.voice import synth as synth
 
 __version__ = _version()
 
@@ -21,6 +71,42 @@ _NAMES_BY_MODULE = {
     "io.tables": ["Table"],
     "detect.detector": ["Detector", "Event"],
     "detect.scan": ["find_events"],
+    "detect.training.api": ["train"],
+    "detect.training.settings": ["TrainingSettings"],
+    "detect.evaluation": ["evaluate"],
+    "detect.conversion": ["convert"],
+    "detect.motifs.search": ["find_motifs"],
+    "detect.motifs.stereo": ["write_test_wav"],
+    "pitch.track": ["track_pitch", "tabulate_pitch"],
+    "pitch.meter": ["PitchMeter"],
+    "pitch.scoring": ["pitch_errors"],
+    "onset.detector": ["OnsetDetector"],
+    "onset.spikes": ["onset_spikes"],
+    "onset.scan": ["find_onsets"],
+    "onset.scoring": ["score_onsets"],
+    "onset.phones": ["score_phones"],
+    "syrinx.voice": ["Voice", "synth"],
+    "syrinx.settings": ["VoiceSettings"],
+    "syrinx.gestures": ["Gestures"],
+    "syrinx.finch": ["SyntheticFinch"],
+    "syrinx.fitting": ["fit"],
+    "syrinx.timbre": ["voice_map"],
+    "prosthesis.model": ["Prosthesis"],
+    "prosthesis.calibration": ["calibrate_prosthesis", "recalibrate_prosthesis"],
+    "prosthesis.simulation": ["SimulatedPressure"],
+    "rig.live": ["Rig"],
+    "rig.replay": ["replay"],
+    "rig.offline": ["OfflineRig"],
+    "rig.events": ["RigEvent"],
+    "rig.latency": ["measure_latency"],
+    "rig.prosthesis_run": ["run_prosthesis"],
+    "report.targets": ["suggest_targets"],
+    "report.evaluation": ["write_report"],
+    "report.run": ["write_run_report"],
+    "report.fit": ["write_fit_report"],
+    "report.syrinx": ["plot_voice"],
+    "report.onsets": ["plot_onsets"],
+    "demo": ["run_demo"],
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
