@@ -11,6 +11,7 @@ from birdcore.detect.training.excerpts import Excerpt
 from birdcore.io.audio import Audio
 
 Curve = NDArray[np.float32]
+_KNOTS_HZ = np.linspace(0, 10_000, 21)
 _NOTE_SAMPLES = 256  # Notes come in multiples of this, which keeps their FFTs quick.
 
 
@@ -33,7 +34,7 @@ def invent_sounds(duration_s: float, rate_hz: float, rng: np.random.Generator) -
         note = _note(fft.next_fast_len(length, real=True), rate_hz, rng)
         # Animals repeat their notes, and one note may run straight into the next.
         gap = round(_log_uniform(rng, 0.008, 0.09) * rate_hz) if rng.random() < 0.8 else 0
-        for _ in range(rng.choice([1, 1, 1, 2])):
+        for _ in range(1 + (rng.random() < 0.25)):
             room = audio[start : start + len(note)]
             room += note[: len(room)] * amplitude(rng.uniform(-15, 5))
             start += len(note) + gap
@@ -44,10 +45,10 @@ def invent_sounds(duration_s: float, rate_hz: float, rng: np.random.Generator) -
 
 
 def _note(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
-    kind = rng.choice(3, p=[0.3, 0.45, 0.25])
-    if kind == 0:
+    kind = rng.random()
+    if kind < 0.3:
         sound = _whistle(n_samples, rate_hz, rng)
-    elif kind == 1:
+    elif kind < 0.75:
         sound = _stack(n_samples, rate_hz, rng)
     else:
         noise = rng.standard_normal(n_samples, dtype=np.float32)
@@ -95,19 +96,20 @@ def _envelope(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Curve
 def _shape_spectrum(sound: Audio, rate_hz: float, rng: np.random.Generator, depth: float) -> Audio:
     """Filter with one broad peak and random formants, and scale to unit level."""
     spectrum = fft.rfft(sound)
-    knots_hz = np.linspace(0, 10_000, 21)
-    octaves_from_peak = np.abs(np.log2((knots_hz + 200) / _log_uniform(rng, 300, 7000)))
+    octaves_from_peak = np.abs(np.log2((_KNOTS_HZ + 200) / _log_uniform(rng, 300, 7000)))
     knots_db = depth * (rng.normal(0, rng.uniform(1, 8), 21) - rng.uniform(0, 22) * octaves_from_peak)
     frequency_hz = fft.rfftfreq(len(sound), 1 / rate_hz)
-    spectrum *= np.interp(frequency_hz, knots_hz, 10 ** (knots_db / 20)).astype(np.float32)
+    spectrum *= np.interp(frequency_hz, _KNOTS_HZ, 10 ** (knots_db / 20)).astype(np.float32)
     shaped = fft.irfft(spectrum, len(sound))
     return np.asarray(shaped / (shaped.std() + 1e-20), dtype=np.float32)
 
 
 def _wander(n_samples: int, n_knots: int, rng: np.random.Generator) -> Curve:
     """Straight lines through a few standard normal values."""
-    knots = np.linspace(0, n_samples, n_knots)
-    return np.interp(np.arange(n_samples), knots, rng.standard_normal(n_knots)).astype(np.float32)
+    knots = rng.standard_normal((n_knots, 1), dtype=np.float32)
+    length = -(-n_samples // (n_knots - 1))
+    ramp = np.arange(length, dtype=np.float32) / length
+    return np.ravel(knots[:-1] + (knots[1:] - knots[:-1]) * ramp)[:n_samples]
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

@@ -3,38 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 
-from birdcore.detect.training.frames import NEAR_S, Floats, FrameStore, Indices
+from birdcore.detect.training.excerpts import NEAR_S
+from birdcore.detect.training.frames import Batch, Floats, FrameStore, Indices
 from birdcore.detect.training.knobs import K
 from birdcore.detect.training.network import Network, heads
 
 N_STEPS = K("steps", 2400)
+_STEPS_PER_CALL = 10
 _N_ROUNDS = 8  # The worst negatives are sought again before each round but the first.
 _N_CROSSING, _N_NEAR, _N_RANDOM, _N_HARD = K("batch", [80, 48, 48, 80])
-_N_SEARCHED, _N_KEPT, _SEARCH_BATCH = K("searched", 80_000), K("kept", 1500), 2048
+_N_SEARCHED, _N_KEPT, _SEARCH_BATCH = K("searched", 80_000), K("kept", 1500), 1024
 _PEAK_RATE = K("lr", 2e-3)
 _ADAM = optax.chain(optax.clip_by_global_norm(K("clip", 5.0)), optax.scale_by_adam(b2=0.99))
-_WEIGHT_DECAY = K("wd", 0.3)
+_WEIGHT_DECAY = K("wd", 4.0)
 #: The gate must be shut this long before and after the aimed crossing.
 _SHUT_BEFORE_S, _SHUT_AFTER_S = K("shut", [0.014, 0.011])
 _CLOCK_RANGE_S = K("range", 0.006)
-
-
-class _Batch(NamedTuple):
-    values: Any
-    means: Any
-    gains: Any
-
-
-def _normalised(batch: _Batch, centre: jax.Array) -> jax.Array:
-    values = batch.values.astype(jnp.float32)
-    return jnp.asarray((values - batch.means[:, None]) * batch.gains[:, None] - centre)
 
 
 def _loss(network: Network, inputs: jax.Array, offsets_s: jax.Array, hop_s: jax.Array) -> jax.Array:
@@ -50,33 +41,34 @@ def _loss(network: Network, inputs: jax.Array, offsets_s: jax.Array, hop_s: jax.
     wanted_s = jnp.clip(jnp.nan_to_num(offsets_s), -limit_s, limit_s)
     error_s = clocks * hop_s - wanted_s
     beyond = (jnp.abs(wanted_s) >= limit_s) & (error_s * wanted_s > 0)
-    clock_loss = (is_timed & ~beyond) * optax.huber_loss(1e3 * error_s, delta=K("delta", 1.0))
-    return jnp.mean(jnp.sum(gate_loss + K("clock", 0.3) * clock_loss, axis=1))
+    care = jnp.where(jnp.abs(offsets_s) <= hop_s + 0.0005, 1.0, K("far", 0.3)) * (is_timed & ~beyond)
+    clock_loss = care * jnp.hypot(1e3 * error_s, K("delta", 0.2))
+    return jnp.mean(jnp.sum(gate_loss + K("clock", 0.5) * clock_loss, axis=1))
 
 
 @jax.jit
-def _step(
-    network: Network,
-    state: Any,
-    batch: _Batch,
-    offsets_s: jax.Array,
-    centre: jax.Array,
-    hop_s: jax.Array,
-    rate: jax.Array,
+def _descend(
+    network: Network, state: Any, batches: Batch, rates: jax.Array, centre: jax.Array, hop_s: jax.Array
 ) -> tuple[Network, Any]:
-    gradients = jax.grad(_loss)(network, _normalised(batch, centre), offsets_s, hop_s)
-    moves, state = _ADAM.update(gradients, state)
-    weights = tuple(
-        old - rate * scale * (move + decay * old)
-        for old, move, scale, decay in zip(network.weights, moves.weights, K("scales", [1, 2, 2]), [_WEIGHT_DECAY, K("wd2", 0.03), K("wd2", 0.03)], strict=True)
-    )
-    biases = tuple(old - 2 * rate * move for old, move in zip(network.biases, moves.biases, strict=True))
-    return Network(weights, biases), state
+    """One step of Adam with weight decay for each batch."""
+
+    def step(carried: tuple[Network, Any], given: tuple[Batch, jax.Array]) -> tuple[Any, None]:
+        (network, state), (batch, rate) = carried, given
+        gradients = jax.grad(_loss)(network, batch.scored() - centre, batch.offsets_s, hop_s)
+        moves, state = _ADAM.update(gradients, state)
+        weights = tuple(
+            old - rate * scale * (move + decay * old)
+            for old, move, scale, decay in zip(network.weights, moves.weights, K("scales", [1, 2, 2]), [_WEIGHT_DECAY, K("wd2", 0.03), K("wd2", 0.03)], strict=True)
+        )
+        biases = tuple(old - 2 * rate * move for old, move in zip(network.biases, moves.biases, strict=True))
+        return (Network(weights, biases), state), None
+
+    return jax.lax.scan(step, (network, state), (batches, rates))[0]
 
 
 @jax.jit
-def _gates(network: Network, batch: _Batch, centre: jax.Array) -> jax.Array:
-    return heads(network, _normalised(batch, centre))[0]
+def _gates(network: Network, batch: Batch, centre: jax.Array) -> jax.Array:
+    return heads(network, batch.scored() - centre)[0]
 
 
 class Descent:
@@ -92,7 +84,7 @@ class Descent:
         self._negatives = np.flatnonzero(self._is_negative.any(axis=1))
         self._hard = [self._negatives] * len(distances_s)
         #: The mean input. Adam converges sooner without it.
-        self.centre: Floats = store.gather(self._draw(8).ravel()).normalised().mean(axis=0)
+        self.centre: Floats = store.gather(self._draw(8).ravel()).scored().mean(axis=0)
 
     def fit(self, network: Network, advance: Callable[[float], None], *, gently: bool) -> Network:
         """Adam with a cosine schedule; `gently` is for a network that is already trained."""
@@ -100,20 +92,19 @@ class Descent:
         rates = _PEAK_RATE * np.minimum(progress / 0.03, 1) * (1 + np.cos(np.pi * progress)) / 2
         rates = (rates * (0.4 if gently else 1)).astype(np.float32)
         centre, hop_s = jax.device_put((self.centre, np.float32(self._hop_s)))
-        network = jax.device_put(network)
-        state = jax.jit(_ADAM.init)(network)
-        for index, round_rates in enumerate(np.array_split(rates, _N_ROUNDS)):
+        shapes = jax.eval_shape(_ADAM.init, network)
+        state = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
+        network, state = jax.device_put((network, state))
+        for index, round_rates in enumerate(rates.reshape(_N_ROUNDS, -1, _STEPS_PER_CALL)):
             if index or gently:
                 self._seek_hard_negatives(network, centre, again=index > 1)
-            for ends, rate in zip(self._draw(len(round_rates)), round_rates, strict=True):
-                offsets_s = self._store.offsets_s[ends]
-                network, state = _step(network, state, self._batch(ends), offsets_s, centre, hop_s, rate)
-                advance(1 / N_STEPS)
+            drawn = self._draw(round_rates.size).reshape(*round_rates.shape, -1)
+            for ends, call_rates in zip(drawn, round_rates, strict=True):
+                batches = self._store.gather(ends)
+                jax.block_until_ready(network)  # Gathering overlaps the last call, but no more.
+                network, state = _descend(network, state, batches, call_rates, centre, hop_s)
+                advance(_STEPS_PER_CALL / N_STEPS)
         return Network(*jax.device_get(network))
-
-    def _batch(self, ends: Indices) -> _Batch:
-        inputs = self._store.gather(ends)
-        return _Batch(inputs.values, inputs.means, inputs.gains)
 
     def _draw(self, n_batches: int) -> Indices:
         """[batch, input]: the frames of some minibatches, with every target equally often."""
@@ -132,12 +123,14 @@ class Descent:
 
     def _seek_hard_negatives(self, network: Network, centre: jax.Array, *, again: bool) -> None:
         """Keep the highest-scoring negatives among a fresh sample and, `again`, the old worst."""
-        stride = 1 + len(self._negatives) // _N_SEARCHED
+        stride = min(1 + len(self._negatives) // _N_SEARCHED, max(1, round(0.015 / self._hop_s)))
         ends = self._negatives[self._rng.integers(stride) :: stride]
         if again:
             neighbours = np.concatenate(self._hard)[:, None] + [-2, 0, 2]
-            ends = np.union1d(ends, neighbours.clip(0, self._store.size - 1))
+            chosen = np.zeros(self._store.size, dtype=bool)
+            chosen[ends] = chosen[neighbours.clip(0, self._store.size - 1)] = True
+            ends = np.flatnonzero(chosen)
         padded = np.resize(ends, (-(-len(ends) // _SEARCH_BATCH), _SEARCH_BATCH))
-        gates = np.concatenate([np.asarray(_gates(network, self._batch(part), centre)) for part in padded])
+        gates = np.concatenate([np.asarray(_gates(network, self._store.gather(part), centre)) for part in padded])
         gates = np.where(self._is_negative[ends], gates[: len(ends)], -np.inf)
         self._hard = [ends[np.argsort(column)[-_N_KEPT:]] for column in gates.T]

@@ -13,6 +13,15 @@ from birdcore.io.recordings import Recording
 
 Span = tuple[float, float]
 
+#: Frames this close to a true moment belong to it.
+NEAR_S = 0.025
+_NEAR_SPAN_S = np.array([-NEAR_S, NEAR_S])
+
+
+def spans_around(times_s: Times) -> Times:
+    """The (n, 2) spans of the frames that would belong to renditions at these times."""
+    return times_s[:, None] + _NEAR_SPAN_S
+
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
@@ -48,21 +57,21 @@ class Excerpt:
             times, spans = times * scale + shift_s, spans * scale + shift_s
             outside = (times < 0) | (times > end_s)
             # The frames around a moment just outside are not negatives.
-            spans = np.vstack([spans, times[outside, None] + [-0.03, 0.03]])
+            spans = np.concatenate([spans, spans_around(times[outside])])
             times_s.append(times[~outside])
-            unknown_s.append(spans[(spans[:, 1] > 0) & (spans[:, 0] < end_s)].clip(0, end_s))
+            unknown_s.append(spans[(spans[:, 1] > 0) & (spans[:, 0] < end_s)].clip(0.0, end_s))
         return Excerpt(audio, self.rate_hz, tuple(times_s), tuple(unknown_s), self.complete)
 
     def doubting(self, spans_s: Sequence[Times]) -> Excerpt:
         """The excerpt with more unknown spans for each target."""
-        merged = (np.vstack(pair) for pair in zip(self.unknown_s, spans_s, strict=True))
+        merged = (np.concatenate(pair) for pair in zip(self.unknown_s, spans_s, strict=True))
         return replace(self, unknown_s=tuple(merged))
 
     def masking(self, span_s: Span) -> Excerpt:
         """The excerpt with the moments inside a span turned from true to unknown."""
         hidden = [inside_spans(times, np.array([span_s])) for times in self.times_s]
         pairs = list(zip(self.times_s, hidden, strict=True))
-        doubted = self.doubting([times[mask, None] + [-0.03, 0.03] for times, mask in pairs])
+        doubted = self.doubting([spans_around(times[mask]) for times, mask in pairs])
         return replace(doubted, times_s=tuple(times[~mask] for times, mask in pairs))
 
     def to_marks(self, targets: Sequence[str], name: str = "excerpt") -> Marks:
@@ -86,7 +95,7 @@ def join(parts: Sequence[Excerpt], blind_s: float) -> Excerpt:
         spans = [part.unknown_s[target] + start for part, start in placed]
         cut = inside_spans(times, splices_s)
         times_s.append(times[~cut])
-        unknown_s.append(np.vstack([splices_s, times[cut, None] + [-0.03, 0.03], *spans]))
+        unknown_s.append(np.concatenate([splices_s, spans_around(times[cut]), *spans]))
     audio = np.concatenate([part.audio for part in parts])
     return Excerpt(audio, parts[0].rate_hz, tuple(times_s), tuple(unknown_s))
 

@@ -6,21 +6,20 @@ The input matrix, with each frame repeated in every input that holds it, is neve
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.detect.marks import Times, inside_spans, offsets_from_nearest
 from birdcore.detect.model import SpectrogramSettings, spectrogram
-from birdcore.detect.training.excerpts import Excerpt
+from birdcore.detect.training.excerpts import NEAR_S, Excerpt
 from birdcore.detect.training.knobs import K
 from birdcore.io.audio import Audio
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
-#: Frames this close to a true moment belong to it.
-NEAR_S = 0.025
 _POOL_S = K("pool", 0.0045)
 
 
@@ -83,7 +82,7 @@ class Pooling:
     @property
     def widths(self) -> Indices:
         """How many frames each row of a pooled input stands for, oldest first."""
-        n_pools = self.n_frames // self.width - 1
+        n_pools = max(0, self.n_frames // self.width - 2)
         return np.array([self.width] * n_pools + [1] * (self.n_frames - n_pools * self.width))
 
     def expand(self, weights: Floats) -> Floats:
@@ -96,17 +95,16 @@ class Pooling:
         return np.add.reduceat(weights, np.cumsum(self.widths) - self.widths, axis=0)
 
 
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """A batch of pooled inputs; the network sees (values - means) * gains."""
+class Batch(NamedTuple):
+    """Pooled inputs, in arrays of any leading shape, with what is needed to z-score and judge them."""
 
-    values: NDArray[np.float16]  #: [input, row * bin]
-    means: Floats
-    gains: Floats
+    values: Any  #: [..., row * bin]
+    moments: Any  #: [..., 2]: the mean and 1 / deviation.
+    offsets_s: Any  #: [..., target]
 
-    def normalised(self) -> Floats:
+    def scored(self) -> Any:
         """The z-scored inputs."""
-        return (self.values - self.means[:, None]) * self.gains[:, None]
+        return (self.values - self.moments[..., :1]) * self.moments[..., 1:]
 
 
 class FrameStore:
@@ -116,8 +114,8 @@ class FrameStore:
         self.pooling = pooling
         self.size = 0
         # Single frames, then the pool that ends at each. Untouched capacity takes no memory.
-        self._rows = np.zeros((2, capacity, n_bins), dtype=np.float16)
-        self._moments = np.zeros((2, capacity), dtype=np.float32)
+        self._rows = np.zeros((2, capacity, n_bins), dtype=np.uint16)
+        self._moments = np.zeros((capacity, 2), dtype=np.float32)
         self._offsets_s = np.zeros((capacity, n_targets), dtype=np.float32)
         widths = pooling.widths
         self._row_steps = np.cumsum(widths) - pooling.n_frames + capacity * (widths > 1)
@@ -128,24 +126,26 @@ class FrameStore:
         return self._offsets_s[: self.size]
 
     def add(self, frames: Floats, offsets_s: Times) -> None:
-        """Append one stretch of frames with their offsets."""
+        """Append one stretch of frames, none of them negative, with their offsets."""
         frames = frames[: self._rows.shape[1] - self.size]
         if len(frames) < self.pooling.n_frames:
             return
         start, stop, width = self.size, self.size + len(frames), self.pooling.width
+        # The z-score removes any scale, so each stretch may fill the 16 bits.
+        frames = np.rint(frames * np.float32(65_000 / (frames.max() + 1e-20)))
         means, gains = input_moments(frames, self.pooling.n_frames)
-        pools = frames[width - 1 :].copy()
+        pools = frames[width - 1 :] + np.float32(width / 2)
         for back in range(1, width):
             pools += frames[width - 1 - back : -back]
-        pools /= width
         self._rows[0, start:stop] = frames
-        self._rows[1, start + width - 1 : stop] = pools
-        self._moments[:, start:stop] = means, gains
+        self._rows[1, start + width - 1 : stop] = pools * np.float32(1 / width)
+        self._moments[start:stop] = np.column_stack([means, gains])
         self._offsets_s[start:stop] = np.where(gains[:, None] > 0, offsets_s[: len(frames)], np.nan)
         self.size = stop
 
-    def gather(self, ends: Indices) -> Inputs:
+    def gather(self, ends: Indices) -> Batch:
         """The inputs that end at these frames."""
         rows = self._rows.reshape(-1, self._rows.shape[2])
-        values = rows.take(ends[:, None] + self._row_steps, axis=0, mode="clip")
-        return Inputs(values.reshape(len(ends), -1), *self._moments[:, ends])
+        values = rows.take(ends[..., None] + self._row_steps, axis=0, mode="clip")
+        moments, offsets_s = self._moments.take(ends, axis=0), self._offsets_s.take(ends, axis=0)
+        return Batch(values.reshape(*ends.shape, -1), moments, offsets_s)

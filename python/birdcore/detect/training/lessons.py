@@ -10,9 +10,8 @@ import numpy as np
 from birdcore.detect.marks import Times, split_target
 from birdcore.detect.training.augment import Augmenter
 from birdcore.detect.training.decoys import distort_song, invent_sounds
-from birdcore.detect.training.excerpts import Excerpt, join
+from birdcore.detect.training.excerpts import NEAR_S, Excerpt, join
 from birdcore.detect.training.frames import (
-    NEAR_S,
     FrameStore,
     Pooling,
     frame_times_s,

@@ -17,7 +17,7 @@ from birdcore.errors import UsageError
 Recipe: TypeAlias = Literal["robust", "paper"]
 
 _WINDOW_S = 0.0065  # The nearest power of two is the published 256 samples from 28 to 55 kHz.
-_CONTEXT_S = {"robust": K("context", 0.080), "paper": 0.050}
+_CONTEXT_S = {"robust": K("context", 0.100), "paper": 0.050}
 _WEIGHTS_PER_TARGET = 35_000  # In the first layer, where a frame's time goes.
 _MAX_WEIGHTS = 4_000_000
 _DEBOUNCE_S = 0.1

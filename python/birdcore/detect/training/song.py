@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.detect.training.excerpts import Excerpt
-from birdcore.detect.training.frames import NEAR_S, Floats, frame_times_s, input_moments, magnitudes
+from birdcore.detect.training.excerpts import Excerpt, spans_around
+from birdcore.detect.training.frames import Floats, frame_times_s, input_moments, magnitudes
 from birdcore.detect.training.knobs import K
 from birdcore.detect.training.settings import Plan
 from birdcore.errors import InputError
@@ -45,7 +45,7 @@ class Song:
 
     def doubt_twins(self, decoy: Excerpt) -> Excerpt:
         """Mark as unknown what matches as well as real renditions: a reversed click is a click."""
-        return self._doubt(decoy, [np.quantile(one.usual, K("guard", 0.25)) for one in self._templates])
+        return self._doubt(decoy, [K("gf", 0.97) * np.quantile(one.usual, K("guard", 0.1)) for one in self._templates])
 
     def doubt_unmarked(self, excerpt: Excerpt) -> Excerpt:
         """Where marks are incomplete, mark as unknown whatever could be a missed rendition."""
@@ -58,7 +58,7 @@ class Song:
         times_s = frame_times_s(len(frames), self._plan.spectrogram) + self._plan.lead_s
         _, gains = input_moments(frames, self._plan.n_frames)
         spans_s = [
-            times_s[template.products(frames) * gains >= correlation, None] + [-NEAR_S, NEAR_S]
+            spans_around(times_s[template.products(frames) * gains >= correlation])
             for template, correlation in zip(self._templates, least, strict=True)
         ]
         return excerpt.doubting(spans_s)
@@ -88,11 +88,13 @@ def _inputs_at_moments(excerpts: Sequence[Excerpt], plan: Plan, target: int) -> 
     """[rendition, frame, bin]: the magnitudes that the detector has seen when it must fire."""
     settings = plan.spectrogram
     n_samples = round(plan.span_s * settings.rate_hz)
+    moments = [(excerpt, time_s) for excerpt in excerpts for time_s in excerpt.times_s[target]]
+    # Frames fall anywhere within half a hop of a moment.
+    phases_s = plan.hop_s * (0.618 * np.arange(len(moments)) % 1 - 0.5)
     ends = [
         (excerpt, end)
-        for excerpt in excerpts
-        for time_s in excerpt.times_s[target]
-        if (end := round((time_s - plan.lead_s) * settings.rate_hz)) >= n_samples
+        for (excerpt, time_s), phase_s in zip(moments, phases_s, strict=True)
+        if n_samples <= (end := round((time_s + phase_s - plan.lead_s) * settings.rate_hz)) <= len(excerpt.audio)
     ]
     if not ends:
         raise InputError(

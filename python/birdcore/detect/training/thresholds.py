@@ -13,7 +13,7 @@ from birdcore.detect.results import TargetResult
 from birdcore.detect.scoring import Trace
 from birdcore.detect.training.knobs import K
 
-_EVEN_LOGIT = K("even", 0.0)
+_EVEN_LOGIT = K("even", 2.5)
 _LOGIT_REACH = 2.0  # A handful of held-out renditions cannot justify going further.
 _LOGIT_MARGIN = 0.5
 
