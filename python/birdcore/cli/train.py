@@ -29,6 +29,14 @@ class Recipe(enum.StrEnum):
     paper = "paper"
 
 
+def _params_give_targets(recordings: list[Path]) -> bool:
+    from birdcore.detect.song_file import song_path
+    from birdcore.io.gardner.params import read_params
+
+    params = (song := song_path(recordings)) and song.with_name("params.m")
+    return bool(params and params.exists() and read_params(params).targets_s)
+
+
 def main(
     recordings: RecordingsArgument,
     target: Annotated[
@@ -67,7 +75,7 @@ def main(
         float | None, time_option("--debounce", "Silence after a trigger. Default: up to 100ms.")
     ] = None,
     context: Annotated[
-        float | None, time_option("--context", "Sound the network sees. Default: 80ms; paper 50ms.")
+        float | None, time_option("--context", "Sound the network sees. Default: 100ms.")
     ] = None,
     frame_interval: Annotated[
         float | None, time_option("--frame-interval", "Time between frames. Default: 1.5ms.")
@@ -93,7 +101,7 @@ def main(
     from birdcore.detect.training.api import train
     from birdcore.detect.training.settings import TrainingSettings
 
-    if not target and start_from is None:
+    if not target and start_from is None and not _params_give_targets(recordings):
         from birdcore.cli.motifs import show_targets
 
         page = output.with_suffix(".html") if output else Path("targets.html")

@@ -32,7 +32,7 @@ def evaluate(
 
     Args:
         detector: A detector or the path of its file.
-        recordings: Labelled files, folders or `(audio, rate_hz, labels)`.
+        recordings: Labelled files, folders or `(audio, rate_hz, labels)`, or a `song.mat`.
         negatives: Recordings without the targets, in which every trigger is false.
         labels: One table of labels for all recordings; `tier` picks a tier or column.
         example: Instead of labels, the recording that holds the motif (from `from_s` to `to_s`)
@@ -42,11 +42,16 @@ def evaluate(
     check_setting("tolerance_s", tolerance_s)
     model = as_model(detector)
     marker = Marker(
-        channel=channel, labels=labels, tier=tier, example=example, from_s=from_s, to_s=to_s
+        recordings=recordings,
+        negatives=negatives,
+        channel=channel,
+        labels=labels,
+        tier=tier,
+        example=example,
+        from_s=from_s,
+        to_s=to_s,
     )
-    marks = marker.marks(
-        recordings, model.target_names, negatives=negatives, for_training=False, lead_s=model.lead_s
-    )
+    marks = marker.marks(model.target_names, for_training=False, lead_s=model.lead_s)
     with progress_bar("evaluating", len(marks), show=progress) as advance:
         evaluation = score(
             model, marks, tolerance_s=tolerance_s, failures=marker.failures, advance=advance

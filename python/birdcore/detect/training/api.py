@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -23,7 +23,7 @@ from birdcore.detect.training.corpus import (
     load_corpus,
     usual_rate_hz,
 )
-from birdcore.detect.training.retraining import continued_plan
+from birdcore.detect.training.retraining import check_same_targets, continued_plan
 from birdcore.detect.training.settings import (
     Plan,
     Recipe,
@@ -80,9 +80,10 @@ def train(
     """Train a detector for chosen moments of a song.
 
     Args:
-        recordings: Labelled files, folders or `(audio, rate_hz, labels)`.
-        targets: Such as `"c+30ms"`, 30 ms after each onset labelled `c`. With an example, such
-            as `"150ms"` after `from_s`.
+        recordings: Labelled files, folders or `(audio, rate_hz, labels)`, or the Gardner lab's
+            `song.mat`, whose `params.m` gives the defaults.
+        targets: Such as `"c+30ms"`, 30 ms after each onset labelled `c`. With an example or
+            `song.mat`, such as `"150ms"` from its start.
         negatives: Recordings in which no target is sung.
         recipe: `"robust"`, or `"paper"` for that of Pearre et al. (2017).
         lead_s: Fire this much before each moment, to cancel the delay of the rig.
@@ -90,42 +91,67 @@ def train(
         labels: One table of labels for all recordings; `tier` picks a tier or column.
         example: Instead of labels, a recording with one motif from `from_s` to `to_s`.
     """
+    marker = Marker(
+        recordings=recordings,
+        negatives=negatives,
+        channel=channel,
+        labels=labels,
+        tier=tier,
+        example=example,
+        from_s=from_s,
+        to_s=to_s,
+    )
     settings = settings or TrainingSettings()
     start = None if start_from is None else as_model(start_from)
     old_lead_s = start.lead_s if start else 0.0
     lead_s = old_lead_s if lead_s is None else lead_s
-    names = _check_call(targets or (start.target_names if start else ()), recipe, seed, lead_s)
-    marker = Marker(
-        channel=channel, labels=labels, tier=tier, example=example, from_s=from_s, to_s=to_s
-    )
-    marks = marker.marks(recordings, names, negatives=negatives, for_training=True, lead_s=old_lead_s)
+    if start is not None:
+        targets = targets or start.target_names
+    elif (lab := marker.song_file) is not None:
+        targets = targets or lab.targets
+        settings = TrainingSettings(**{**lab.params.settings, **settings.given()})
+    names = _check_call(targets, recipe, seed, lead_s)
+    if start is not None:
+        check_same_targets(start, names)
+        names = start.target_names
+    marks = marker.marks(names, for_training=True, lead_s=old_lead_s)
     sources = [Source.open(one) for one in marks]
     check_counts(sources, names)
     rate_hz = usual_rate_hz(sources, names)
     plan = make_plan(marks, names, rate_hz, recipe=recipe, lead_s=lead_s, settings=settings)
     if start is not None:
-        plan, start = continued_plan(start, plan, recipe, settings)
+        plan, start = continued_plan(start, plan, settings)
     rng = np.random.default_rng(seed)
     corpus = load_corpus(_fast_enough(sources, plan, marker), plan, rng, marker.leave_out)
-    song = Song(corpus.training, plan)
-    corpus = corpus.map(song.doubt_unmarked)
     with progress_bar("training", 1, show=progress) as advance:
-        if recipe == "paper":
-            from birdcore.detect.training.paper import train_paper
-
-            model = train_paper(corpus, song, plan, rng, advance)
-        else:
-            from birdcore.detect.training.robust import train_robust
-
-            model = train_robust(corpus, song, plan, rng, advance, start)
-    held_out = score(model, corpus.held_out_marks(names), tolerance_s=plan.tolerance_s)
+        held_out = _fit(corpus, plan, start, rng, advance)
     for result in held_out.targets.values():
         _warn_if_unreliable(result)
-    provenance = {"recipe": recipe, "seed": str(seed), **_describe(corpus, held_out, marker, settings)}
-    if start is not None:
-        provenance["retrainings"] = str(_count_retrainings(start) + 1)
-    model = replace(model, provenance=provenance)
+    origin = {"recipe": recipe, "seed": str(seed), "example": marker.describe_example()}
+    provenance = _provenance(origin, settings, start, corpus, held_out)
+    model = replace(held_out.model, provenance=provenance)
     return TrainedDetector(replace(held_out, model=model), marks, marker.failures)
+
+
+def _fit(
+    corpus: Corpus,
+    plan: Plan,
+    start: DetectorModel | None,
+    rng: np.random.Generator,
+    advance: Callable[[float], None],
+) -> Evaluation:
+    """Run the plan's recipe, and evaluate the result. JAX is not imported until here."""
+    song = Song(corpus.training, plan)
+    corpus = corpus.map(song.doubt_unmarked)
+    if plan.recipe == "paper":
+        from birdcore.detect.training.paper import train_paper
+
+        model = train_paper(corpus, song, plan, rng, advance)
+    else:
+        from birdcore.detect.training.robust import train_robust
+
+        model = train_robust(corpus, song, plan, rng, advance, start)
+    return score(model, corpus.held_out_marks(plan.names), tolerance_s=plan.tolerance_s)
 
 
 def _check_call(targets: Sequence[str], recipe: str, seed: int, lead_s: float) -> tuple[str, ...]:
@@ -171,26 +197,25 @@ def _warn_if_unreliable(result: TargetResult) -> None:
         )
 
 
-def _describe(
-    corpus: Corpus, held_out: Evaluation, marker: Marker, settings: TrainingSettings
+def _provenance(
+    origin: dict[str, str],
+    settings: TrainingSettings,
+    start: DetectorModel | None,
+    corpus: Corpus,
+    held_out: Evaluation,
 ) -> dict[str, str]:
-    """What the detector file says of its origin."""
+    """What the detector file says of its making."""
     from birdcore import __version__
 
-    chosen = {name: value for name, value in asdict(settings).items() if value is not None}
-    described = {"version": __version__, "settings": json.dumps(chosen, default=float)}
-    if marker.example is not None:
-        described["example"] = marker.describe_example()
+    notes = {**origin, "version": __version__, "settings": json.dumps(settings.given(), default=float)}
+    if start is not None:
+        count = start.provenance.get("retrainings", "")
+        notes["retrainings"] = str(int(count) + 1 if count.isdecimal() else 1)
     for k, result in enumerate(held_out.targets.values()):
         n_fitted = sum(len(excerpt.times_s[k]) for excerpt in corpus.training)
-        described[f"summary{k}"] = (
+        notes[f"summary{k}"] = (
             f"{n_fitted} renditions fitted; held out: {result.n_hits} of {len(result.renditions)} "
             f"hit, {result.n_false} false, latency {1e3 * result.latency_s:.2f} ms, "
             f"jitter {1e3 * result.jitter_s:.2f} ms"
         )
-    return described
-
-
-def _count_retrainings(model: DetectorModel) -> int:
-    count = model.provenance.get("retrainings", "")
-    return int(count) if count.isdecimal() else 0
+    return {key: text for key, text in notes.items() if text}

@@ -175,7 +175,7 @@ def _fit(
     return Weights(*jax.device_get(unflatten(best.astype(np.float32))))
 
 
-def _random_weights(plan: Plan, rng: np.random.Generator) -> Weights:
+def random_weights(plan: Plan, rng: np.random.Generator) -> Weights:
     shape = (plan.n_frames, len(plan.spectrogram.bins), plan.n_hidden)
     first = rng.normal(0, 0.5 / np.sqrt(shape[0] * shape[1]), shape)
     values = first, rng.uniform(-1, 1, plan.n_hidden), rng.normal(0, 0.3, plan.n_hidden), 0.0
@@ -215,7 +215,7 @@ def train_paper(
     networks = []
     for offsets in data.offsets_s.T:
         wanted = gaussian_target(offsets, plan.hop_s, plan.target_width_s)
-        start = _random_weights(plan, rng)
+        start = random_weights(plan, rng)
         fitted = _fit(data, wanted, ~np.isnan(offsets), start, rng, lambda done: advance(done / n_targets))
         networks.append(fitted)
     model = to_model(networks, data.scales, plan)

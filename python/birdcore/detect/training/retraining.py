@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from birdcore.detect.model import DetectorModel
-from birdcore.detect.training.settings import Plan, Recipe, TrainingSettings
+from birdcore.detect.training.settings import Plan, TrainingSettings
 from birdcore.errors import UsageError, warn
 
 
@@ -20,26 +21,30 @@ def is_robust(model: DetectorModel) -> bool:
     )
 
 
-def continued_plan(
-    start: DetectorModel, plan: Plan, recipe: Recipe, settings: TrainingSettings
-) -> tuple[Plan, DetectorModel | None]:
-    """The plan for retraining, and the detector if its weights can be carried on from."""
-    if plan.names != start.target_names:
+def check_same_targets(start: DetectorModel, names: Sequence[str]) -> None:
+    """Refuse targets other than those of the detector to start from."""
+    if set(names) != set(start.target_names):
         raise UsageError(
             f"the detector to start from has the targets {', '.join(start.target_names)}; leave "
             "out --target to keep them, or --start-from to train others"
         )
-    if recipe != "robust" or not is_robust(start):
+
+
+def continued_plan(
+    start: DetectorModel, plan: Plan, settings: TrainingSettings
+) -> tuple[Plan, DetectorModel | None]:
+    """The plan for retraining, and the detector if its weights can be carried on from."""
+    if plan.recipe != "robust" or not is_robust(start):
         warn(
             "only the robust recipe can carry on from old weights, and only from its own; the "
             "targets and the lead are kept, and the network is trained afresh"
         )
         return plan, None
-    kept = {name: getattr(settings, name) for name in ("miss_cost", "tolerance_s", "debounce_s")}
-    if settings != TrainingSettings(**kept):
+    if settings.given().keys() - {"miss_cost", "tolerance_s", "debounce_s"}:
         raise UsageError(
             "a retrained detector keeps its shape; with --start-from leave out --rate, --fft-size, "
             "--frame-interval, --band, --context, --hidden and --target-width"
         )
-    targets = plan.targets if settings.debounce_s is not None else start.targets
-    return replace(plan, spectrogram=start.spectrogram, n_frames=start.n_frames, targets=targets), start
+    targets = start.targets if settings.debounce_s is None else plan.targets
+    shape = replace(plan, spectrogram=start.spectrogram, n_frames=start.n_frames, targets=targets)
+    return shape, start

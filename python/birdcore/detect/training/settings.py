@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Literal, TypeAlias
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -40,6 +40,8 @@ _LIMITS = {
 def check_setting(name: str, value: float) -> None:
     """Refuse a value outside the setting's limits, NaN included."""
     flag, low, high, unit = _LIMITS[name]
+    if name in ("fft_size", "n_hidden") and not isinstance(value, int | np.integer):
+        raise UsageError(f"{flag} ({name}) is {value!r}; give a whole number")
     if not low <= value <= high:
         raise UsageError(f"{flag} ({name}) is {value:g}{unit}; give {low:g} to {high:g}{unit}")
 
@@ -53,7 +55,7 @@ class TrainingSettings:
     frame_interval_s: float | None = None  #: 1.5 ms.
     low_hz: float | None = None  #: 1 kHz.
     high_hz: float | None = None  #: 8 kHz, or what the rate allows.
-    context_s: float | None = None  #: How much recent sound the network sees; 80 ms, paper 50.
+    context_s: float | None = None  #: How much recent sound the network sees; 100 ms, paper 50.
     n_hidden: int | None = None  #: First-layer units for each target; up to 16, paper 4.
     miss_cost: float | None = None  #: The cost of a miss, where a false positive costs 1; 1.
     tolerance_s: float | None = None  #: How far from the true moment a hit may be; 10 ms.
@@ -61,15 +63,19 @@ class TrainingSettings:
     target_width_s: float | None = None  #: Sigma of the paper's Gaussian target; 2 ms.
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if (value := getattr(self, field.name)) is not None:
-                check_setting(field.name, value)
+        for name, value in self.given().items():
+            check_setting(name, value)
+
+    def given(self) -> dict[str, Any]:
+        """The settings that are not left to their defaults."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """The shape of the detector to be trained, and the settings in force."""
 
+    recipe: Recipe
     spectrogram: SpectrogramSettings
     n_frames: int
     n_hidden: int  #: For each target.
@@ -120,6 +126,7 @@ def make_plan(
         )
     targets = tuple(Target(name, 0.5, _debounce_s(marks, name, settings)) for name in names)
     return Plan(
+        recipe=recipe,
         spectrogram=spectrogram,
         n_frames=n_frames,
         n_hidden=n_hidden,
@@ -141,9 +148,15 @@ def _spectrogram(rate_hz: float, recipe: Recipe, settings: TrainingSettings) -> 
             f"of {rate_hz:g} Hz holds; give --band LOW HIGH within 0 to {rate_hz / 2:g} Hz"
         )
     fft_size = 2 ** math.ceil(math.log2(window_samples))
+    fft_size = max(256, fft_size) if recipe == "paper" else fft_size
+    if high_hz - low_hz < 3 * rate_hz / fft_size:
+        raise UsageError(
+            f"the band from {low_hz:g} to {high_hz:g} Hz holds fewer than three frequency bins; "
+            "widen --band or raise --fft-size"
+        )
     return SpectrogramSettings(
         rate_hz=float(rate_hz),
-        fft_size=max(256, fft_size) if recipe == "paper" else fft_size,
+        fft_size=fft_size,
         window_samples=window_samples,
         hop_samples=max(1, math.floor((settings.frame_interval_s or 0.0015) * rate_hz + 1e-6)),
         # The periodic window leaks none of a DC offset into the band.

@@ -1,0 +1,35 @@
+"""The default recipe in full on a real zebra finch. bench/ has the other birds and conditions."""
+
+import numpy as np
+import pytest
+
+from birdcore.detect.evaluation import evaluate
+from birdcore.detect.training.api import train
+from birdcore.errors import BirdcoreWarning
+from support.training import noise_bursts_and_silence, played, totals
+
+
+@pytest.fixture(scope="module")
+def detector(data_dir):
+    with pytest.warns(BirdcoreWarning, match="the labels lack that syllable"):
+        return train(data_dir / "zebra-G402/train", ["b+30ms", "c+30ms", "d+30ms"])
+
+
+def test_accuracy_and_timing_on_unseen_song(detector, data_dir):
+    evaluation = evaluate(detector, data_dir / "zebra-G402/test")
+    n_renditions, n_misses, n_false = totals(evaluation)
+    assert n_renditions == 116
+    assert max(n_misses, n_false) <= 1
+    results = evaluation.targets.values()
+    assert np.median([result.jitter_s for result in results]) <= 0.0014
+    assert max(abs(result.latency_s) for result in results) <= 0.0005
+
+
+@pytest.mark.parametrize("change", [{"speed": 1.05}, {"speed": 0.95}, {"gain_db": -20}], ids=str)
+def test_changed_song_is_still_detected(detector, data_dir, change):
+    n_renditions, n_misses, _ = totals(evaluate(detector, played(data_dir / "zebra-G402/test", **change)))
+    assert n_misses <= 0.03 * n_renditions
+
+
+def test_noise_bursts_and_silence_never_trigger(detector):
+    assert totals(evaluate(detector, negatives=noise_bursts_and_silence())) == (0, 0, 0)

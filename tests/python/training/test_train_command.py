@@ -1,0 +1,165 @@
+"""`birdcore train`: what it refuses before any long work, and whole trainings cut short."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from birdcore.detect.detector import Detector
+from birdcore.detect.evaluation import evaluate
+from birdcore.detect.model import DetectorModel
+from birdcore.detect.training import descent, lessons
+from birdcore.detect.training.api import train
+from birdcore.errors import BirdcoreWarning, InputError
+from birdcore.io.audio import read_audio, write_wav
+from birdcore.io.labels import Labels, write_labels
+from birdcore.syrinx.finch import SyntheticFinch
+from support.lab_files import save_mat
+from support.training import delta_song, totals
+
+
+@pytest.fixture(autouse=True, scope="module")
+def brief_training():
+    """A sixth of the steps and a tenth of the altered audio."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(descent, "N_STEPS", 400)
+        for name in ("RENDITIONS_S", "SURROUNDINGS_S", "DECOYS_S"):
+            patch.setattr(lessons, name, getattr(lessons, name) / 10)
+        yield
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """About 30 motifs of the synthetic bird."""
+    path = tmp_path_factory.mktemp("bird")
+    SyntheticFinch(seed=1).write(path, 10)
+    return path
+
+
+def bouts(n_bouts, seed, **changes):
+    bird = SyntheticFinch(seed=seed)
+    return [bird.bout(**changes).recording(f"bout {k}") for k in range(n_bouts)]
+
+
+@pytest.fixture(scope="module")
+def early(folder):
+    return train(folder, ["c+30ms"], lead_s=0.005)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("--target z+30ms", 1, "no syllable is labelled 'z'; the labels are"),
+        ("--target c+30ms --target c+30ms", 2, "repeated"),
+        ("--target c+30s", 1, "too few renditions to train on: c+30s has 0"),
+        ("--target c --channel 3", 1, "channel"),
+        ("--target c --from 1s", 2, "name it with --example"),
+        ("--target c --lead 2s", 2, "--lead (lead_s) is 2 s; give 0 to 0.1 s"),
+        ("--target c --miss-cost nan", 2, "--miss-cost"),
+        ("--target c --band 1000 30000", 2, "within 0 to 22050 Hz"),
+        ("--target c --band 1040 1050", 2, "band"),
+        ("--target c --hidden 256 --context 500ms --fft-size 4096", 2, "the limit is 4,000,000"),
+        ("--target c --negatives nowhere", 1, "nowhere"),
+        ("--start-from nowhere.txt", 1, "nowhere.txt"),
+    ],
+)
+def test_faults_are_named_before_training(cli, folder, tmp_path, monkeypatch, arguments, status, message):
+    monkeypatch.setattr(lessons.Lessons, "build", lambda *_: pytest.fail("training began"))
+    done = cli("train", folder, *arguments.split(), "-o", tmp_path / "detector.txt")
+    assert (done.status, list(tmp_path.iterdir())) == (status, [])
+    assert message in done.stderr
+
+
+def test_too_few_renditions_and_silence_are_refused():
+    with pytest.raises(InputError, match=r"d\+5ms has 9; each target needs at least 10"):
+        train(delta_song(9, 0), ["d+5ms"])
+    with pytest.raises(InputError, match="the audio before it is digital silence"):
+        train(delta_song(20, 0), ["d-10ms"])
+
+
+def test_a_lead_makes_the_pulse_early_by_that_much(early):
+    (bout,) = bouts(1, seed=2, n_motifs=4)
+    early.reset()
+    pulses_s = np.array([event.sample for event in early.process(bout.read()[0])]) / 44100
+    assert pulses_s == pytest.approx(bout.labels.onsets_of("c") + 0.025, abs=0.002)
+    assert abs(early.held_out.targets["c+30ms"].latency_s) < 0.001
+
+
+def test_the_command_repeats_a_seed_and_names_a_broken_file(cli, folder, early, tmp_path):
+    (tmp_path / "empty.wav").touch()
+    path = tmp_path / "detector.txt"
+    done = cli("train", folder, tmp_path / "empty.wav", "--target", "c+30ms", "--lead", "5ms", "-o", path)
+    assert (done.status, done.stdout) == (1, f"{early.held_out}\n")
+    assert "empty.wav" in done.stderr
+    assert path.read_text() == early.model.to_text()
+    assert DetectorModel.load(path).provenance["seed"] == "0"
+
+
+def test_retraining_on_a_runs_triggers_follows_a_drifting_song(cli, early, tmp_path):
+    """The run is 8% higher and lacks a label in each bout; the song then goes on to 14%."""
+    early.save(tmp_path / "old.txt")
+    for k, bout in enumerate(bouts(14, seed=3, pitch_factor=1.08, n_motifs=3)):
+        audio = bout.read()[0]
+        pulses_s = np.array([e.sample for e in Detector(early.model).process(audio)])[1:] / 44100
+        write_wav(tmp_path / f"{k}.wav", audio, 44100)
+        labels = Labels(pulses_s, pulses_s + 0.001, ["c+30ms"] * len(pulses_s))
+        write_labels(tmp_path / f"{k}.csv", labels)
+    done = cli("train", tmp_path, "--start-from", tmp_path / "old.txt", "-o", tmp_path / "new.txt")
+    assert done.status == 0
+    new = DetectorModel.load(tmp_path / "new.txt")
+    assert (new.lead_s, new.provenance["retrainings"]) == (0.005, "1")
+    later = bouts(4, seed=4, pitch_factor=1.14, n_motifs=3)
+    assert totals(evaluate(early, later))[1] > 0
+    assert totals(evaluate(new, later)) == (12, 0, 0)
+    assert abs(evaluate(new, later).targets["c+30ms"].latency_s) < 0.0015
+
+
+def test_retraining_keeps_targets_and_shape(cli, folder, early, tmp_path):
+    early.save(tmp_path / "old.txt")
+    command = "train", folder, "--start-from", tmp_path / "old.txt", "-o", tmp_path / "new.txt"
+    assert "has the targets c+30ms" in cli(*command, "--target", "a").stderr
+    assert "keeps its shape" in cli(*command, "--context", "50ms").stderr
+
+
+def test_one_example_serves_instead_of_labels(cli, folder, tmp_path):
+    (bout,) = bouts(1, seed=5)
+    write_wav(tmp_path / "example.wav", *bout.read())
+    from_s, c_s = bout.labels.onsets_of("a")[0] - 0.02, bout.labels.onsets_of("c")[0]
+    example = "--example", tmp_path / "example.wav", "--from", f"{from_s}s", "--to", f"{from_s + 0.72}s"
+    path = tmp_path / "detector.txt"
+    assert cli("train", folder, *example, "--target", f"{c_s + 0.03 - from_s:.4f}s", "-o", path).status == 0
+    assert cli("evaluate", path, folder, *example).stdout.splitlines()[1].split()[2:4] == ["0", "0"]
+    model = DetectorModel.load(path)
+    renamed = dataclasses.replace(model, targets=(dataclasses.replace(model.targets[0], name="c+30ms"),))
+    assert totals(evaluate(renamed, bouts(3, seed=6, n_motifs=3))) == (9, 0, 0)
+
+
+def test_repeats_closer_than_the_usual_debounce_are_all_detected():
+    detector = train(delta_song(100, 0, gap_s=(0.05, 0.15)), ["d+5ms"])
+    evaluation = evaluate(detector, delta_song(50, 1, gap_s=(0.05, 0.15)))
+    assert totals(evaluation) == (50, 0, 0)
+    assert evaluation.targets["d+5ms"].jitter_s < 0.0005
+
+
+def test_a_target_that_nothing_foretells_is_called_unreliable():
+    with pytest.warns(BirdcoreWarning, match="target d-10ms is not reliably detectable"):
+        train(delta_song(40, 0, noise=1e-3), ["d-10ms"])
+
+
+def test_song_mat_with_the_paper_recipe(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    song, nonsong = rng.normal(0, 1e-3, (2, 6000, 40))
+    time_s = np.arange(1500) / 44100
+    song[3000:4500] += 0.2 * np.sin(2 * np.pi * (2000 + 60_000 * time_s) * time_s)[:, None]
+    path = save_mat(tmp_path / "song.mat", {"song": song, "nonsong": nonsong, "fs": 44100.0})
+    (tmp_path / "params.m").write_text("times_of_interest_ms = 95;\ntime_window_ms = 30;\n")
+    output, wav = tmp_path / "detector.txt", tmp_path / "stereo.wav"
+    options = "--recipe", "paper", "--hidden", 2, "--test-wav", wav, "-o", output
+    assert cli("train", path, *options).status == 0
+    model = DetectorModel.load(output)
+    assert (model.target_names, model.n_frames, len(model.layers[0].biases)) == (("95ms",), 20, 2)
+    assert totals(evaluate(model, path)) == (40, 0, 0)
+    assert np.count_nonzero(read_audio(wav, channel=1)[0]) == 40
+    assert cli("convert", output, "-o", tmp_path / "swift.txt").status == 0
+    refused = cli("train", path, "--target", "500ms", "-o", output)
+    assert (refused.status, "between 0ms and 136ms" in refused.stderr) == (2, True)

@@ -1,0 +1,144 @@
+"""The plan, the held-out split, altered copies and thresholds."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from birdcore.detect.marks import Marks, inside_spans
+from birdcore.detect.results import Rendition, TargetResult
+from birdcore.detect.training import corpus as corpus_module
+from birdcore.detect.training.augment import Augmenter
+from birdcore.detect.training.corpus import Source, load_corpus, usual_rate_hz
+from birdcore.detect.training.decoys import invent_sounds
+from birdcore.detect.training.excerpts import Excerpt, join
+from birdcore.detect.training.settings import TrainingSettings, make_plan
+from birdcore.detect.training.song import Song
+from birdcore.detect.training.thresholds import neutral_logit, paper_thresholds, robust_logit
+from birdcore.io.recordings import Recording
+from support.training import delta_song
+from support.whistles import whistle_model, whistles
+
+
+def marked(recording):
+    return Marks(recording, {"d": recording.labels.onset_s + 0.005})
+
+
+def plan_for(marks, rate_hz=44100, **settings):
+    options = {"recipe": "robust", "lead_s": 0, "settings": TrainingSettings(**settings)}
+    return make_plan(marks, ["d"], rate_hz, **options)
+
+
+def corpus_of(recordings):
+    marks = [marked(recording) for recording in recordings]
+    sources = [Source.open(one) for one in marks]
+    plan = plan_for(marks, usual_rate_hz(sources, ["d"]))
+    return load_corpus(sources, plan, np.random.default_rng(0), pytest.fail), plan
+
+
+def n_moments(excerpts):
+    return sum(len(excerpt.times_s[0]) for excerpt in excerpts)
+
+
+def click_lags_s(excerpt):
+    """How long before each true moment the loudest nearby sample comes."""
+    ends = np.round(excerpt.times_s[0] * excerpt.rate_hz).astype(int)
+    steps = np.abs(np.diff(excerpt.audio, prepend=0))
+    return np.array([steps[end : end - 400 : -1].argmax() / excerpt.rate_hz for end in ends])
+
+
+@pytest.mark.parametrize("rate_hz", [8000, 16000, 24414, 32000, 44150, 96000, 250_000])
+def test_the_plan_keeps_time_frequency_and_cost_at_any_rate(rate_hz):
+    plan = plan_for([marked(delta_song(10, 0))], rate_hz)
+    settings = plan.spectrogram
+    assert 0.004 < settings.window_samples / rate_hz < 0.0095
+    assert plan.hop_s == pytest.approx(0.0015, abs=1 / rate_hz)
+    assert settings.high_hz <= min(8000, rate_hz / 2)
+    assert plan.n_frames * len(settings.bins) * plan.n_hidden <= 36_000
+
+
+def test_debounce_and_context_fit_the_song():
+    assert plan_for([marked(delta_song(10, 0))]).targets[0].debounce_s == 0.1
+    assert 0.03 < plan_for([marked(delta_song(10, 0, gap_s=(0.06, 0.07)))]).targets[0].debounce_s < 0.05
+    assert 0.03 < plan_for([Marks(None, {"d": np.array([0.06])})]).span_s < 0.055
+
+
+@pytest.mark.parametrize(("n_files", "n_each"), [(20, 3), (2, 30), (1, 60), (1, 10), (10, 1)])
+def test_each_rendition_is_either_fitted_or_held_out(n_files, n_each):
+    corpus, _ = corpus_of([delta_song(n_each, seed) for seed in range(n_files)])
+    assert n_moments(corpus.training) + n_moments(corpus.held_out) == n_files * n_each
+    assert 0.1 <= n_moments(corpus.held_out) / (n_files * n_each) <= 0.25
+    if n_files >= 10:
+        assert all(" from " not in name for name in corpus.held_out_names)  # Whole recordings.
+
+
+def test_mixed_rates_are_brought_to_the_usual_one_with_their_times():
+    rates_hz = [48000, 32000, 32000, 96000, 32000]
+    corpus, plan = corpus_of([delta_song(25, k, rate_hz=rate) for k, rate in enumerate(rates_hz)])
+    assert plan.spectrogram.rate_hz == 32000
+    lags_s = np.concatenate([click_lags_s(one) for one in corpus.training + corpus.held_out])
+    assert lags_s == pytest.approx(np.full(125, 0.005), abs=1e-4)
+
+
+def test_no_more_audio_is_read_than_the_budget(monkeypatch):
+    monkeypatch.setattr(corpus_module, "_BUDGET_SAMPLES", 30 * 44100)
+    corpus, _ = corpus_of([delta_song(600, 0)])
+    assert 20 < sum(one.duration_s for one in corpus.training + corpus.held_out) < 32
+
+
+def test_marks_follow_the_sound_through_joins_and_alterations():
+    corpus, plan = corpus_of([delta_song(40, 0)])
+    take = join([excerpt.crop(0.05, 0.9) for excerpt in corpus.training[:4]], plan.span_s)
+    augmenter = Augmenter(44100, 0.005, plan.span_s, np.random.default_rng(0))
+    original, speeds = take.audio.copy(), []
+    for _ in range(40):
+        altered, speed = augmenter.alter(take)
+        speeds.append(speed)
+        assert np.median(click_lags_s(altered)) == pytest.approx(0.005 / speed, abs=1e-4)
+    assert min(speeds) < 0.95 < 1.05 < max(speeds)
+    np.testing.assert_array_equal(take.audio, original)
+
+
+@pytest.mark.parametrize("rate_hz", [8000, 44100, 250_000])
+def test_invented_sounds_are_finite_and_of_about_unit_level(rate_hz):
+    audio = invent_sounds(3.0, rate_hz, np.random.default_rng(0))
+    assert (audio.dtype, len(audio)) == (np.float32, 3 * rate_hz)
+    assert 0.1 < audio.std() < 5
+
+
+def test_twins_of_the_target_and_a_rigs_misses_are_not_negatives():
+    corpus, plan = corpus_of([delta_song(40, 0, noise=1e-4)])
+    song, unmarked = Song(corpus.training, plan), delta_song(10, 1, noise=1e-4)
+    clicks = Excerpt.negative(unmarked.read()[0], 44100, 1)
+    moments_s = unmarked.labels.onset_s + 0.005
+    assert len(song.doubt_unmarked(clicks).unknown_s[0]) == 0
+    incomplete = dataclasses.replace(clicks, complete=False)
+    for doubted in song.doubt_twins(clicks), song.doubt_unmarked(incomplete):
+        assert inside_spans(moments_s, doubted.unknown_s[0]).all()
+        assert not inside_spans(moments_s + 0.1, doubted.unknown_s[0]).any()
+
+
+def logit_for(renditions, rivals, miss_cost=1.0):
+    """The chosen logit for peak logits, all of them relative to the neutral one."""
+    neutral = neutral_logit(1.0)
+    sung = [Rendition(None, 0, 0, expit(neutral + logit)) for logit in renditions]
+    result = TargetResult("d", 0.5, sung, [], expit(neutral + np.array(rivals)), 1, 1, 0, 0)
+    return robust_logit(result, miss_cost) - neutral
+
+
+def test_the_threshold_moves_only_when_held_out_scores_or_the_cost_ask_for_it():
+    assert logit_for([6, 7], [-6]) == pytest.approx(0)
+    assert logit_for([6, 7], [0.5]) > 0.5
+    assert logit_for([-0.5, 7], [-6]) < -0.5
+    assert logit_for([0, 7], [0.2], miss_cost=3) < 0 < logit_for([0, 7], [0.2], miss_cost=0.3)
+
+
+def test_the_papers_threshold_weighs_false_frames_against_misses():
+    model = whistle_model("a", threshold=0.5)
+    recording = Recording.from_array(whistles("aa"), 44100)
+    marks = [Marks(recording, {"a": np.array([0.25])})]  # The second whistle is all false frames.
+    (layer,) = model.layers
+    model = dataclasses.replace(model, layers=(dataclasses.replace(layer, weights=layer.weights / 2),))
+    (shy,), (eager,) = (paper_thresholds(model, marks, cost, 0.01) for cost in (1, 1000))
+    assert eager < shy < 1
