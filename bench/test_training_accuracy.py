@@ -37,7 +37,11 @@ def test_zebra_finch(zebra, data_dir, figure):
 
 def test_changed_song(zebra, data_dir, figure):
     detector, name = zebra
-    changes = {"5% faster": {"speed": 1.05}, "5% slower": {"speed": 0.95}, "20 dB quieter": {"gain_db": -20}}
+    changes = {
+        "5% faster": {"speed": 1.05},
+        "5% slower": {"speed": 0.95},
+        "20 dB quieter": {"gain_db": -20},
+    }
     for label, change in changes.items():
         evaluation = evaluate(detector, played(data_dir / "zebra-G402/test", **change))
         n_renditions, n_misses, _ = totals(evaluation)
@@ -61,7 +65,9 @@ def test_bengalese_finch(data_dir, figure, seed):
     detector = train(bird / "train", BENGALESE, seed=seed)
     evaluation = evaluate(detector, [bird / "test", bird / "other-day"])
     n_renditions, n_misses, n_false = totals(evaluation)
-    figure(f"{name}, hits of {n_renditions}", 100 * (1 - n_misses / n_renditions), "%", at_least=99.7)
+    figure(
+        f"{name}, hits of {n_renditions}", 100 * (1 - n_misses / n_renditions), "%", at_least=99.7
+    )
     figure(f"{name}, false", n_false, at_most=1)
     for target, latency_ms, jitter_ms in zip(BENGALESE, *timing_ms(evaluation), strict=True):
         figure(f"{name}, latency of {target}", latency_ms, "ms")

@@ -49,7 +49,9 @@ def main(
     recordings: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="RECORDINGS...", readable=False, help="Labelled audio files, or folders of them."
+            metavar="RECORDINGS...",
+            readable=False,
+            help="Labelled audio files, or folders of them.",
         ),
     ] = None,
     negatives: NegativesOption = None,
@@ -62,7 +64,8 @@ def main(
     tier: TierOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Also write a page with plots and sound.")
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Also write a page with plots and sound."),
     ] = None,
     test_wav: TestWavOption = None,
 ) -> None:

@@ -36,7 +36,7 @@ def evaluate(
         negatives: Recordings without the targets, in which every trigger is false.
         labels: One table of labels for all recordings; `tier` picks a tier or column.
         example: Instead of labels, the recording that holds the motif (from `from_s` to `to_s`)
-            that the detector was trained with.
+            that the detector was trained with. The detector file remembers it.
         tolerance_s: A trigger this close to a true moment is a hit.
     """
     check_setting("tolerance_s", tolerance_s)
@@ -50,8 +50,11 @@ def evaluate(
         example=example,
         from_s=from_s,
         to_s=to_s,
+        detector=model,
+        for_training=False,
+        progress=progress,
     )
-    marks = marker.marks(model.target_names, for_training=False, lead_s=model.lead_s)
+    marks = marker.marks(model.target_names)
     with progress_bar("evaluating", len(marks), show=progress) as advance:
         evaluation = score(
             model, marks, tolerance_s=tolerance_s, failures=marker.failures, advance=advance

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-from birdcore.detect.marks import Marks, marks_from_labels
+from birdcore.detect.marks import FEWEST_RENDITIONS, Marks, marks_from_labels, split_target
+from birdcore.detect.model import DetectorModel
 from birdcore.detect.song_file import song_marks, song_path
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.label_search import LabelFinder
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
 
 MarkedRecordings: TypeAlias = Recordings | Sequence[Marks]
 
+_EXAMPLE_KEYS = ("example_file", "example_channel", "example_from_s", "example_to_s")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Marker:
@@ -39,6 +44,10 @@ class Marker:
     example: OneRecording | None
     from_s: float | None
     to_s: float | None
+    #: The detector being tested or retrained. Labels may be its triggers, and it may name an example.
+    detector: DetectorModel | None
+    for_training: bool
+    progress: bool
     failures: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -59,11 +68,8 @@ class Marker:
 
         return read_song(path)
 
-    def marks(self, targets: Sequence[str], *, for_training: bool, lead_s: float) -> list[Marks]:
-        """The marks of the recordings, then those of the negatives, in which no target is sung.
-
-        `lead_s` is that of the detector whose triggers the labels may be.
-        """
+    def marks(self, targets: Sequence[str]) -> list[Marks]:
+        """The marks of the recordings, then those of the negatives, in which no target is sung."""
         given = self.recordings
         unsung = [] if self.negatives is None else self._readable(self.negatives)
         if self.song_file is not None:
@@ -74,15 +80,7 @@ class Marker:
             # A folder of negatives may lie inside the folder of song.
             paths = {recording.path for recording in unsung} - {None}
             found = [r for r in self._readable(cast(Recordings, given)) if r.path not in paths]
-            if not found:
-                marks = []
-            elif self.example is not None:
-                marks = self._by_example(found, self.example, targets, for_training)
-            else:
-                labelled = self._with_labels(found)
-                marks = marks_from_labels(
-                    labelled, targets, lead_s=lead_s, trust_absence=not for_training
-                )
+            marks = self._mark(found, targets) if found else []
         if not marks and not unsung:
             raise UsageError("no recordings were given; give files or folders")
         return marks + [Marks.negative(recording, targets) for recording in unsung]
@@ -93,12 +91,15 @@ class Marker:
             self.failures.append(str(error))
             warn(f"left out {error}")
 
-    def describe_example(self) -> str:
-        """The example's name and span, or nothing."""
+    def example_provenance(self) -> dict[str, str]:
+        """What a detector file keeps so that the example need not be given again."""
         if self.example is None:
-            return ""
-        name = one_recording(self.example, self.channel).name
-        return f"{name} from {self.from_s or 0:g}s" + (f" to {self.to_s:g}s" if self.to_s else "")
+            old = self.detector.provenance if self.detector else {}
+            return {key: text for key, text in old.items() if key in _EXAMPLE_KEYS}
+        recording = one_recording(self.example, self.channel)
+        values = recording.path, recording.channel, self.from_s, self.to_s
+        pairs = zip(_EXAMPLE_KEYS, values, strict=True)
+        return {key: str(value) for key, value in pairs if recording.path and value is not None}
 
     def _readable(self, recordings: Recordings) -> list[Recording]:
         readable, errors = [], []
@@ -111,33 +112,62 @@ class Marker:
         self._leave_out_all(errors, fatal=not readable)
         return readable
 
-    def _with_labels(self, recordings: list[Recording]) -> list[tuple[Recording, Labels | None]]:
+    def _mark(self, recordings: list[Recording], targets: Sequence[str]) -> list[Marks]:
+        if self.example is not None:
+            return self._by_example(recordings, targets, self.example, self.from_s, self.to_s)
         finder = LabelFinder(self.labels, self.tier)
-        labelled, errors = [], []
+        labelled: list[tuple[Recording, Labels | None]] = []
+        errors = []
         for recording in recordings:
             try:
                 labelled.append((recording, finder.find(recording)))
             except InputError as error:
                 errors.append(error)
+        wanted = {*targets, *(split_target(target)[0] for target in targets)}
+        named = any(wanted.intersection(labels.label) for _, labels in labelled if labels)
+        if not named and (notes := self.example_provenance()):
+            return self._by_example(recordings, targets, *_remembered_example(notes))
         self._leave_out_all(errors, fatal=all(labels is None for _, labels in labelled))
-        return labelled
+        lead_s = self.detector.lead_s if self.detector else 0.0
+        trust_absence = not self.for_training
+        return marks_from_labels(labelled, targets, lead_s=lead_s, trust_absence=trust_absence)
 
     def _by_example(
         self,
         recordings: list[Recording],
-        example: OneRecording,
         targets: Sequence[str],
-        for_training: bool,
+        example: OneRecording,
+        from_s: float | None,
+        to_s: float | None,
     ) -> list[Marks]:
         from birdcore.detect.motifs.example import load_example
         from birdcore.detect.motifs.marking import mark_by_example
 
-        motif = load_example(example, self.from_s, self.to_s, channel=self.channel)
-        fewest = {} if for_training else {"min_renditions": 1}
-        return mark_by_example(recordings, motif, targets, on_failure=self.leave_out, **fewest)
+        return mark_by_example(
+            recordings,
+            load_example(example, from_s, to_s, channel=self.channel),
+            targets,
+            min_renditions=FEWEST_RENDITIONS if self.for_training else 1,
+            on_failure=self.leave_out,
+            progress=self.progress,
+        )
 
     def _leave_out_all(self, errors: Sequence[InputError], *, fatal: bool) -> None:
         if fatal and errors:
             raise errors[0]
         for error in errors:
             self.leave_out(error)
+
+
+def _remembered_example(notes: Mapping[str, str]) -> tuple[Recording, float | None, float | None]:
+    """The example that a detector was trained with."""
+    file, channel, *span = (notes.get(key) for key in _EXAMPLE_KEYS)
+    with contextlib.suppress(ValueError):  # Provenance may have been edited.
+        from_s, to_s = (None if text is None else float(text) for text in span)
+        if file and os.path.isfile(file):
+            return Recording.from_file(file, int(channel or 0)), from_s, to_s
+    flags = [f"{flag} {text}s" for flag, text in zip(("--from", "--to"), span, strict=True) if text]
+    raise InputError(
+        f"the detector's targets count from a motif in {file}, which cannot be found; give its "
+        f"new place with {' '.join(['--example FILE', *flags])}"
+    )

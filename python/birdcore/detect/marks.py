@@ -21,6 +21,8 @@ Times = NDArray[np.float64]
 
 #: A trigger this close to a true moment is a hit (Pearre et al. 2017).
 TOLERANCE_S = 0.010
+#: Fewer leave too little to fit and to hold out.
+FEWEST_RENDITIONS = 10
 #: What annotation programs call a segment that nobody has given a type.
 UNTYPED_LABELS = frozenset({"", "-", "?"})
 
@@ -127,7 +129,11 @@ def _names_triggers(labels: Labels, target: str) -> bool:
     """Whether the labels name the target itself rather than the syllable that holds it."""
     syllable, _ = split_target(target)
     is_composite = syllable != target or re.fullmatch(rf"{_NUMBER}\s*m?s", target) is not None
-    return is_composite and target in labels.label and (syllable == target or syllable not in labels.label)
+    return (
+        is_composite
+        and target in labels.label
+        and (syllable == target or syllable not in labels.label)
+    )
 
 
 def _times_of(
@@ -162,7 +168,9 @@ def _missing_label(target: str, all_labels: Iterable[Labels]) -> InputError | Us
         )
     if re.fullmatch(rf".+[+-]{_NUMBER}", target):
         return UsageError(f"target {target}: the time needs a unit, as in {target}ms")
-    return InputError(f"target {target}: no syllable is labelled {syllable!r}; the labels are {present}")
+    return InputError(
+        f"target {target}: no syllable is labelled {syllable!r}; the labels are {present}"
+    )
 
 
 def _untyped_spans(labels: Labels, target: str) -> Times:

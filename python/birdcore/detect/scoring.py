@@ -71,7 +71,9 @@ class Trace:
 
     def peaks_near(self, target: str, times_s: Times) -> Scores:
         """The highest output within the tolerance of each time."""
-        edges = np.searchsorted(self.frame_times_s, times_s[:, None] + np.array([-1, 1]) * self.tolerance_s)
+        edges = np.searchsorted(
+            self.frame_times_s, times_s[:, None] + np.array([-1, 1]) * self.tolerance_s
+        )
         peaks = [self.scores[target][start:stop].max(initial=-np.inf) for start, stop in edges]
         return np.array(peaks, dtype=np.float32)
 
@@ -111,14 +113,18 @@ class Trace:
 
     def _is_negative(self, target: str, after_s: float) -> NDArray[np.bool_]:
         zones_s = self._moments_s(target)[:, None] + [-self.tolerance_s, after_s]
-        return self._is_known(target, self.frame_times_s) & ~inside_spans(self.frame_times_s, zones_s)
+        return self._is_known(target, self.frame_times_s) & ~inside_spans(
+            self.frame_times_s, zones_s
+        )
 
     def _rival_scores(self, target: Target) -> Scores:
         """The peaks, a debounce or more apart, that a low enough threshold would make false."""
         if len(self.frame_times_s) < 2:
             return np.empty(0, dtype=np.float32)
         apart_s = max(target.debounce_s, self.tolerance_s)
-        scores = np.where(self._is_negative(target.name, apart_s), self.scores[target.name], -np.inf)
+        scores = np.where(
+            self._is_negative(target.name, apart_s), self.scores[target.name], -np.inf
+        )
         stride = max(1, round(apart_s / 2 / np.diff(self.frame_times_s[:2])[0]))
         tops = np.maximum.reduceat(scores, np.arange(0, len(scores), stride))
         around = np.pad(tops, 1, constant_values=-np.inf)

@@ -76,7 +76,7 @@ def test_the_lead_is_allowed_for():
 
 def test_the_threshold_curve_runs_from_false_triggers_to_misses():
     n_misses, n_false = result_for().threshold_curve(np.array([-1e3, 1.0, 1e3]))
-    assert n_misses.tolist() == [0, 0, 4]
+    assert n_misses.tolist() == [0, 1, 4]
     assert n_false[0] > n_false[1] > n_false[2] == 0
 
 

@@ -27,7 +27,9 @@ def test_accuracy_and_timing_on_unseen_song(detector, data_dir):
 
 @pytest.mark.parametrize("change", [{"speed": 1.05}, {"speed": 0.95}, {"gain_db": -20}], ids=str)
 def test_changed_song_is_still_detected(detector, data_dir, change):
-    n_renditions, n_misses, _ = totals(evaluate(detector, played(data_dir / "zebra-G402/test", **change)))
+    n_renditions, n_misses, _ = totals(
+        evaluate(detector, played(data_dir / "zebra-G402/test", **change))
+    )
     assert n_misses <= 0.03 * n_renditions
 
 

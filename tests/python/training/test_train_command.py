@@ -63,7 +63,9 @@ def early(folder):
         ("--start-from nowhere.txt", 1, "nowhere.txt"),
     ],
 )
-def test_faults_are_named_before_training(cli, folder, tmp_path, monkeypatch, arguments, status, message):
+def test_faults_are_named_before_training(
+    cli, folder, tmp_path, monkeypatch, arguments, status, message
+):
     monkeypatch.setattr(lessons.Lessons, "build", lambda *_: pytest.fail("training began"))
     done = cli("train", folder, *arguments.split(), "-o", tmp_path / "detector.txt")
     assert (done.status, list(tmp_path.iterdir())) == (status, [])
@@ -88,7 +90,9 @@ def test_a_lead_makes_the_pulse_early_by_that_much(early):
 def test_the_command_repeats_a_seed_and_names_a_broken_file(cli, folder, early, tmp_path):
     (tmp_path / "empty.wav").touch()
     path = tmp_path / "detector.txt"
-    done = cli("train", folder, tmp_path / "empty.wav", "--target", "c+30ms", "--lead", "5ms", "-o", path)
+    done = cli(
+        "train", folder, tmp_path / "empty.wav", "--target", "c+30ms", "--lead", "5ms", "-o", path
+    )
     assert (done.status, done.stdout) == (1, f"{early.held_out}\n")
     assert "empty.wav" in done.stderr
     assert path.read_text() == early.model.to_text()
@@ -125,12 +129,26 @@ def test_one_example_serves_instead_of_labels(cli, folder, tmp_path):
     (bout,) = bouts(1, seed=5)
     write_wav(tmp_path / "example.wav", *bout.read())
     from_s, c_s = bout.labels.onsets_of("a")[0] - 0.02, bout.labels.onsets_of("c")[0]
-    example = "--example", tmp_path / "example.wav", "--from", f"{from_s}s", "--to", f"{from_s + 0.72}s"
+    example = (
+        "--example",
+        tmp_path / "example.wav",
+        "--from",
+        f"{from_s}s",
+        "--to",
+        f"{from_s + 0.72}s",
+    )
     path = tmp_path / "detector.txt"
-    assert cli("train", folder, *example, "--target", f"{c_s + 0.03 - from_s:.4f}s", "-o", path).status == 0
-    assert cli("evaluate", path, folder, *example).stdout.splitlines()[1].split()[2:4] == ["0", "0"]
+    assert (
+        cli("train", folder, *example, "--target", f"{c_s + 0.03 - from_s:.4f}s", "-o", path).status
+        == 0
+    )
+    assert cli("evaluate", path, folder).stdout.splitlines()[1].split()[2:4] == ["0", "0"]
+    (tmp_path / "example.wav").unlink()
+    assert f"--example FILE --from {from_s}s" in cli("evaluate", path, folder).stderr
     model = DetectorModel.load(path)
-    renamed = dataclasses.replace(model, targets=(dataclasses.replace(model.targets[0], name="c+30ms"),))
+    renamed = dataclasses.replace(
+        model, targets=(dataclasses.replace(model.targets[0], name="c+30ms"),)
+    )
     assert totals(evaluate(renamed, bouts(3, seed=6, n_motifs=3))) == (9, 0, 0)
 
 

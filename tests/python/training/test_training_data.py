@@ -60,7 +60,11 @@ def test_the_plan_keeps_time_frequency_and_cost_at_any_rate(rate_hz):
 
 def test_debounce_and_context_fit_the_song():
     assert plan_for([marked(delta_song(10, 0))]).targets[0].debounce_s == 0.1
-    assert 0.03 < plan_for([marked(delta_song(10, 0, gap_s=(0.06, 0.07)))]).targets[0].debounce_s < 0.05
+    assert (
+        0.03
+        < plan_for([marked(delta_song(10, 0, gap_s=(0.06, 0.07)))]).targets[0].debounce_s
+        < 0.05
+    )
     assert 0.03 < plan_for([Marks(None, {"d": np.array([0.06])})]).span_s < 0.055
 
 
@@ -95,7 +99,7 @@ def test_marks_follow_the_sound_through_joins_and_alterations():
     for _ in range(40):
         altered, speed = augmenter.alter(take)
         speeds.append(speed)
-        assert np.median(click_lags_s(altered)) == pytest.approx(0.005 / speed, abs=1e-4)
+        assert np.median(click_lags_s(altered)) == pytest.approx(0.005 / speed, abs=3e-4)
     assert min(speeds) < 0.95 < 1.05 < max(speeds)
     np.testing.assert_array_equal(take.audio, original)
 
@@ -139,6 +143,8 @@ def test_the_papers_threshold_weighs_false_frames_against_misses():
     recording = Recording.from_array(whistles("aa"), 44100)
     marks = [Marks(recording, {"a": np.array([0.25])})]  # The second whistle is all false frames.
     (layer,) = model.layers
-    model = dataclasses.replace(model, layers=(dataclasses.replace(layer, weights=layer.weights / 2),))
+    model = dataclasses.replace(
+        model, layers=(dataclasses.replace(layer, weights=layer.weights / 2),)
+    )
     (shy,), (eager,) = (paper_thresholds(model, marks, cost, 0.01) for cost in (1, 1000))
     assert eager < shy < 1

@@ -50,7 +50,9 @@ class TrainedDetector(Detector):
         failures: One message for each recording that could not be used.
     """
 
-    def __init__(self, held_out: Evaluation, marks: Sequence[Marks], failures: Sequence[str]) -> None:
+    def __init__(
+        self, held_out: Evaluation, marks: Sequence[Marks], failures: Sequence[str]
+    ) -> None:
         super().__init__(held_out.model)
         self.held_out, self.marks, self.failures = held_out, marks, failures
 
@@ -91,6 +93,7 @@ def train(
         labels: One table of labels for all recordings; `tier` picks a tier or column.
         example: Instead of labels, a recording with one motif from `from_s` to `to_s`.
     """
+    start = None if start_from is None else as_model(start_from)
     marker = Marker(
         recordings=recordings,
         negatives=negatives,
@@ -100,11 +103,13 @@ def train(
         example=example,
         from_s=from_s,
         to_s=to_s,
+        detector=start,
+        for_training=True,
+        progress=progress,
     )
     settings = settings or TrainingSettings()
-    start = None if start_from is None else as_model(start_from)
-    old_lead_s = start.lead_s if start else 0.0
-    lead_s = old_lead_s if lead_s is None else lead_s
+    if lead_s is None:
+        lead_s = start.lead_s if start else 0.0
     if start is not None:
         targets = targets or start.target_names
     elif (lab := marker.song_file) is not None:
@@ -114,7 +119,7 @@ def train(
     if start is not None:
         check_same_targets(start, names)
         names = start.target_names
-    marks = marker.marks(names, for_training=True, lead_s=old_lead_s)
+    marks = marker.marks(names)
     sources = [Source.open(one) for one in marks]
     check_counts(sources, names)
     rate_hz = usual_rate_hz(sources, names)
@@ -127,7 +132,7 @@ def train(
         held_out = _fit(corpus, plan, start, rng, advance)
     for result in held_out.targets.values():
         _warn_if_unreliable(result)
-    origin = {"recipe": recipe, "seed": str(seed), "example": marker.describe_example()}
+    origin = {"recipe": recipe, "seed": str(seed), **marker.example_provenance()}
     provenance = _provenance(origin, settings, start, corpus, held_out)
     model = replace(held_out.model, provenance=provenance)
     return TrainedDetector(replace(held_out, model=model), marks, marker.failures)
@@ -161,7 +166,9 @@ def _check_call(targets: Sequence[str], recipe: str, seed: int, lead_s: float) -
         raise UsageError(f"give 1 to {_MOST_TARGETS} targets, such as --target c+30ms")
     for name in names:
         if not isinstance(name, str) or not name.strip() or names.count(name) > 1:
-            raise UsageError(f"target {name!r} is empty, repeated or not text; write it like c+30ms")
+            raise UsageError(
+                f"target {name!r} is empty, repeated or not text; write it like c+30ms"
+            )
     if recipe not in get_args(Recipe):
         raise UsageError(f"recipe is {recipe!r}; give 'robust' or 'paper'")
     if not isinstance(seed, int | np.integer) or seed < 0:
@@ -207,7 +214,11 @@ def _provenance(
     """What the detector file says of its making."""
     from birdcore import __version__
 
-    notes = {**origin, "version": __version__, "settings": json.dumps(settings.given(), default=float)}
+    notes = {
+        **origin,
+        "version": __version__,
+        "settings": json.dumps(settings.given(), default=float),
+    }
     if start is not None:
         count = start.provenance.get("retrainings", "")
         notes["retrainings"] = str(int(count) + 1 if count.isdecimal() else 1)
@@ -218,4 +229,4 @@ def _provenance(
             f"hit, {result.n_false} false, latency {1e3 * result.latency_s:.2f} ms, "
             f"jitter {1e3 * result.jitter_s:.2f} ms"
         )
-    return {key: text for key, text in notes.items() if text}
+    return notes

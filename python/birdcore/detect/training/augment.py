@@ -62,7 +62,9 @@ class Augmenter:
         """A gain for each bin: level, spectral tilt and the ripple of a microphone or room."""
         rng = self._rng
         band = np.linspace(0, np.pi, n_bins)
-        shape_db = rng.normal(0, K("eq", 1.0) * np.array([3.0, 1.5, 1.0, 1.0])) @ np.cos(np.outer([1, 2, 3, 5], band))
+        shape_db = rng.normal(0, K("eq", 1.0) * np.array([3.0, 1.5, 1.0, 1.0])) @ np.cos(
+            np.outer([1, 2, 3, 5], band)
+        )
         gain_db = rng.uniform(*GAIN_DB) if rng.random() < 0.6 else rng.normal(0, 3)
         return np.asarray(10 ** ((gain_db + shape_db) / 20), dtype=np.float32)
 

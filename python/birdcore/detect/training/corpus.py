@@ -11,13 +11,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.detect.marks import Marks
+from birdcore.detect.marks import FEWEST_RENDITIONS, Marks
 from birdcore.detect.training.excerpts import Excerpt, Span, read_excerpt
 from birdcore.detect.training.settings import Plan
 from birdcore.errors import InputError
 
 HELD_OUT_FRACTION = 0.2
-FEWEST_RENDITIONS = 10
 _PIECE_S = 6.0
 #: At most this much audio with renditions, and as much without, is read: 1000 s at 44.1 kHz.
 _BUDGET_SAMPLES = 44_100_000
@@ -61,7 +60,9 @@ class Corpus:
 
     def map(self, change: Callable[[Excerpt], Excerpt]) -> Corpus:
         """The corpus with each excerpt changed."""
-        training, held_out = ([change(one) for one in part] for part in (self.training, self.held_out))
+        training, held_out = (
+            [change(one) for one in part] for part in (self.training, self.held_out)
+        )
         return Corpus(training, held_out, self.held_out_names)
 
     def held_out_marks(self, targets: Sequence[str]) -> list[Marks]:
@@ -90,7 +91,10 @@ def usual_rate_hz(sources: Sequence[Source], names: Sequence[str]) -> float:
 
 
 def load_corpus(
-    sources: Sequence[Source], plan: Plan, rng: np.random.Generator, leave_out: Callable[[InputError], None]
+    sources: Sequence[Source],
+    plan: Plan,
+    rng: np.random.Generator,
+    leave_out: Callable[[InputError], None],
 ) -> Corpus:
     """Hold out a fifth of the recordings or, if they are too few for that, of their pieces."""
     totals = np.sum([source.count(plan.names) for source in sources], axis=0)
@@ -150,7 +154,9 @@ def _affordable(pieces: list[_Piece], budget_s: float, rng: np.random.Generator)
     return [pieces[index] for index in sorted(chosen)]
 
 
-def _read(pieces: list[_Piece], plan: Plan, leave_out: Callable[[InputError], None]) -> list[tuple[str, Excerpt]]:
+def _read(
+    pieces: list[_Piece], plan: Plan, leave_out: Callable[[InputError], None]
+) -> list[tuple[str, Excerpt]]:
     """Read each piece with the sound just before and after it, which is context alone."""
     excerpts = []
     for piece in pieces:
@@ -158,7 +164,9 @@ def _read(pieces: list[_Piece], plan: Plan, leave_out: Callable[[InputError], No
         start_s = max(0.0, from_s - plan.span_s - plan.lead_s - 0.03)
         marks, name = piece.source.marks, piece.source.marks.recording.name
         try:
-            excerpt = read_excerpt(marks, plan.names, (start_s, to_s + 0.03), plan.spectrogram.rate_hz)
+            excerpt = read_excerpt(
+                marks, plan.names, (start_s, to_s + 0.03), plan.spectrogram.rate_hz
+            )
         except InputError as error:
             leave_out(error)
             continue

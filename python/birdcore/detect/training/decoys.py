@@ -24,14 +24,32 @@ def distort_song(song: Excerpt, rng: np.random.Generator) -> Audio:
     return np.ascontiguousarray(song.audio[::-1]) if reverse else song.audio
 
 
+def mimic_rhythm(song: Excerpt, rng: np.random.Generator) -> Audio:
+    """Invented notes with the song's own rises and falls, over its own background."""
+    n_samples, block = len(song.audio), max(1, round(0.002 * song.rate_hz))
+    padded = np.pad(song.audio, (0, -n_samples % block)).reshape(-1, block)
+    levels = np.diff(padded, axis=1).std(axis=1) + 1e-12  # Differences leave out hum and rumble.
+    notes: list[Audio] = []
+    while sum(map(len, notes)) < n_samples:
+        note = _timbre(_note_samples(0.05, song.rate_hz, rng), song.rate_hz, rng)
+        notes.append(note / (note.std() + 1e-20))
+    background = np.minimum(1, 1.5 * np.quantile(levels, 0.15) / levels)
+    envelope = levels * (1 - background) * (padded.std() / np.sqrt(np.mean(levels**2)))
+    times = np.arange(n_samples) / block - 0.5
+    kept, added = (np.interp(times, np.arange(len(levels)), one) for one in (background, envelope))
+    return np.asarray(
+        song.audio * kept + np.concatenate(notes)[:n_samples] * added, dtype=np.float32
+    )
+
+
 def invent_sounds(duration_s: float, rate_hz: float, rng: np.random.Generator) -> Audio:
     """A run of whistles, sweeps, stacks and noise bursts of about unit level, over faint noise."""
     n_samples = round(duration_s * rate_hz)
     audio = np.zeros(n_samples, dtype=np.float32)
     start = 0
     while start < n_samples:
-        length = _NOTE_SAMPLES * max(1, round(_log_uniform(rng, 0.012, 0.2) * rate_hz / _NOTE_SAMPLES))
-        note = _note(fft.next_fast_len(length, real=True), rate_hz, rng)
+        length = _note_samples(0.012, rate_hz, rng)
+        note = _timbre(length, rate_hz, rng) * _envelope(length, rate_hz, rng)
         # Animals repeat their notes, and one note may run straight into the next.
         gap = round(_log_uniform(rng, 0.008, 0.09) * rate_hz) if rng.random() < 0.8 else 0
         for _ in range(1 + (rng.random() < 0.25)):
@@ -44,16 +62,19 @@ def invent_sounds(duration_s: float, rate_hz: float, rng: np.random.Generator) -
     return audio
 
 
-def _note(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
+def _note_samples(shortest_s: float, rate_hz: float, rng: np.random.Generator) -> int:
+    n_units = max(1, round(_log_uniform(rng, shortest_s, 0.2) * rate_hz / _NOTE_SAMPLES))
+    return int(fft.next_fast_len(_NOTE_SAMPLES * n_units, real=True))
+
+
+def _timbre(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
     kind = rng.random()
     if kind < 0.3:
-        sound = _whistle(n_samples, rate_hz, rng)
-    elif kind < 0.75:
-        sound = _stack(n_samples, rate_hz, rng)
-    else:
-        noise = rng.standard_normal(n_samples, dtype=np.float32)
-        sound = _shape_spectrum(noise, rate_hz, rng, rng.uniform(0, 1.2))
-    return sound * _envelope(n_samples, rate_hz, rng)
+        return _whistle(n_samples, rate_hz, rng)
+    if kind < 0.75:
+        return _stack(n_samples, rate_hz, rng)
+    noise = rng.standard_normal(n_samples, dtype=np.float32)
+    return _shape_spectrum(noise, rate_hz, rng, rng.uniform(0, 1.2))
 
 
 def _whistle(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
@@ -97,7 +118,9 @@ def _shape_spectrum(sound: Audio, rate_hz: float, rng: np.random.Generator, dept
     """Filter with one broad peak and random formants, and scale to unit level."""
     spectrum = fft.rfft(sound)
     octaves_from_peak = np.abs(np.log2((_KNOTS_HZ + 200) / _log_uniform(rng, 300, 7000)))
-    knots_db = depth * (rng.normal(0, rng.uniform(1, 8), 21) - rng.uniform(0, 22) * octaves_from_peak)
+    knots_db = depth * (
+        rng.normal(0, rng.uniform(1, 8), 21) - rng.uniform(0, 22) * octaves_from_peak
+    )
     frequency_hz = fft.rfftfreq(len(sound), 1 / rate_hz)
     spectrum *= np.interp(frequency_hz, _KNOTS_HZ, 10 ** (knots_db / 20)).astype(np.float32)
     shaped = fft.irfft(spectrum, len(sound))

@@ -15,7 +15,7 @@ from birdcore.detect.training.frames import Batch, Floats, FrameStore, Indices
 from birdcore.detect.training.knobs import K
 from birdcore.detect.training.network import Network, heads
 
-N_STEPS = K("steps", 2400)
+N_STEPS = K("steps", 2000)
 _STEPS_PER_CALL = 10
 _N_ROUNDS = 8  # The worst negatives are sought again before each round but the first.
 _N_CROSSING, _N_NEAR, _N_RANDOM, _N_HARD = K("batch", [80, 48, 48, 80])
@@ -33,7 +33,9 @@ def _loss(network: Network, inputs: jax.Array, offsets_s: jax.Array, hop_s: jax.
     gates, clocks = heads(network, inputs)
     is_open = jnp.abs(offsets_s) <= hop_s + K("open", 0.002)
     is_shut = (offsets_s < -_SHUT_BEFORE_S) | (offsets_s > _SHUT_AFTER_S)
-    gate_loss = is_open * jax.nn.softplus(K("margin", 1.0) - gates) + is_shut * jax.nn.softplus(gates)
+    gate_loss = is_open * jax.nn.softplus(K("margin", 1.0) - gates) + is_shut * jax.nn.softplus(
+        gates
+    )
 
     # Far from the crossing the clock need only stay on the right side of it.
     is_timed = (offsets_s > -_SHUT_BEFORE_S - 0.004) & (offsets_s < _SHUT_AFTER_S)
@@ -41,14 +43,21 @@ def _loss(network: Network, inputs: jax.Array, offsets_s: jax.Array, hop_s: jax.
     wanted_s = jnp.clip(jnp.nan_to_num(offsets_s), -limit_s, limit_s)
     error_s = clocks * hop_s - wanted_s
     beyond = (jnp.abs(wanted_s) >= limit_s) & (error_s * wanted_s > 0)
-    care = jnp.where(jnp.abs(offsets_s) <= hop_s + 0.0005, 1.0, K("far", 0.3)) * (is_timed & ~beyond)
+    care = jnp.where(jnp.abs(offsets_s) <= hop_s + 0.0005, 1.0, K("far", 0.3)) * (
+        is_timed & ~beyond
+    )
     clock_loss = care * jnp.hypot(1e3 * error_s, K("delta", 0.2))
     return jnp.mean(jnp.sum(gate_loss + K("clock", 0.5) * clock_loss, axis=1))
 
 
 @jax.jit
 def _descend(
-    network: Network, state: Any, batches: Batch, rates: jax.Array, centre: jax.Array, hop_s: jax.Array
+    network: Network,
+    state: Any,
+    batches: Batch,
+    rates: jax.Array,
+    centre: jax.Array,
+    hop_s: jax.Array,
 ) -> tuple[Network, Any]:
     """One step of Adam with weight decay for each batch."""
 
@@ -58,9 +67,17 @@ def _descend(
         moves, state = _ADAM.update(gradients, state)
         weights = tuple(
             old - rate * scale * (move + decay * old)
-            for old, move, scale, decay in zip(network.weights, moves.weights, K("scales", [1, 2, 2]), [_WEIGHT_DECAY, K("wd2", 0.03), K("wd2", 0.03)], strict=True)
+            for old, move, scale, decay in zip(
+                network.weights,
+                moves.weights,
+                K("scales", [1, 2, 2]),
+                [_WEIGHT_DECAY, K("wd2", 0.03), K("wd2", 0.03)],
+                strict=True,
+            )
         )
-        biases = tuple(old - 2 * rate * move for old, move in zip(network.biases, moves.biases, strict=True))
+        biases = tuple(
+            old - 2 * rate * move for old, move in zip(network.biases, moves.biases, strict=True)
+        )
         return (Network(weights, biases), state), None
 
     return jax.lax.scan(step, (network, state), (batches, rates))[0]
@@ -131,6 +148,8 @@ class Descent:
             chosen[ends] = chosen[neighbours.clip(0, self._store.size - 1)] = True
             ends = np.flatnonzero(chosen)
         padded = np.resize(ends, (-(-len(ends) // _SEARCH_BATCH), _SEARCH_BATCH))
-        gates = np.concatenate([np.asarray(_gates(network, self._store.gather(part), centre)) for part in padded])
+        gates = np.concatenate(
+            [np.asarray(_gates(network, self._store.gather(part), centre)) for part in padded]
+        )
         gates = np.where(self._is_negative[ends], gates[: len(ends)], -np.inf)
         self._hard = [ends[np.argsort(column)[-_N_KEPT:]] for column in gates.T]

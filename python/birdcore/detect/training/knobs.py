@@ -1,3 +1,7 @@
 import json, os
+
 _k = json.loads(os.environ.get("KNOBS", "{}"))
-def K(name, default): return _k.get(name, default)
+
+
+def K(name, default):
+    return _k.get(name, default)

@@ -9,7 +9,7 @@ import numpy as np
 
 from birdcore.detect.marks import Times, split_target
 from birdcore.detect.training.augment import Augmenter
-from birdcore.detect.training.decoys import distort_song, invent_sounds
+from birdcore.detect.training.decoys import distort_song, invent_sounds, mimic_rhythm
 from birdcore.detect.training.excerpts import NEAR_S, Excerpt, join
 from birdcore.detect.training.frames import (
     FrameStore,
@@ -107,7 +107,7 @@ class Lessons:
             for excerpt in self._excerpts
             for from_s in np.arange(0, max(excerpt.duration_s - self._plan.span_s, 1e-3), length_s)
         ]
-        levels = np.array([np.std(np.diff(crop.audio[:: 3], prepend=0)) for crop in crops])
+        levels = np.array([np.std(np.diff(crop.audio[::3], prepend=0)) for crop in crops])
         weights = np.minimum(levels / self._song.rms, 1).astype(np.float64) + 0.05
         while True:
             chosen = self._rng.choice(len(crops), 2, p=weights / weights.sum())
@@ -116,9 +116,12 @@ class Lessons:
     def _decoys(self) -> Iterator[Excerpt]:
         """Takes of sounds that the bird never made. Each is used twice, altered differently."""
         plan, rng = self._plan, self._rng
-        song = self._surroundings()
+        song, renditions = self._surroundings(), self._renditions()
         while True:
-            if rng.random() < K("distort", 0.35):
+            kind = rng.random()
+            if kind < K("mimic", 0.3):
+                audio = mimic_rhythm(next(renditions), rng)
+            elif kind < K("distort", 0.6):
                 audio = distort_song(next(song), rng)
             else:
                 audio = invent_sounds(self._take_s, plan.spectrogram.rate_hz, rng) * self._song.rms

@@ -24,7 +24,6 @@ from birdcore.detect.training.knobs import K
 from birdcore.detect.training.settings import Plan
 
 
-
 class Network(NamedTuple):
     """Weights are [input, unit]. The heads are all the gates, then all the clocks."""
 
@@ -96,10 +95,14 @@ def from_model(model: DetectorModel, centre: Floats, pooling: Pooling) -> Networ
     """The inverse of `to_model`, for inputs with a new centre."""
     first, second, parts = (layer.weights.astype(np.float32) for layer in model.layers[:3])
     biases = [layer.biases.astype(np.float32) for layer in model.layers[:3]]
-    pooled = pooling.contract(first.T.reshape(model.n_frames, -1, len(first))).reshape(-1, len(first))
+    pooled = pooling.contract(first.T.reshape(model.n_frames, -1, len(first))).reshape(
+        -1, len(first)
+    )
     gate, _, difference = np.split(np.column_stack([parts, biases[2]]), 3)
     clock = gate - difference
     thresholds = np.clip([target.threshold for target in model.targets], 1e-4, 1 - 1e-4)
     clock[:, -1] -= np.log(thresholds / (1 - thresholds))
     last = np.vstack([gate, clock]).T
-    return Network((pooled, second.T, last[:-1]), (biases[0] + centre @ pooled, biases[1], last[-1]))
+    return Network(
+        (pooled, second.T, last[:-1]), (biases[0] + centre @ pooled, biases[1], last[-1])
+    )

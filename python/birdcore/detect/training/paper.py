@@ -95,7 +95,9 @@ class TrainingSet:
         parts = [magnitudes(excerpt.audio, plan.spectrogram) for excerpt in excerpts]
         offsets = []
         for excerpt, part in zip(excerpts, parts, strict=True):
-            offsets.append(offsets_s(excerpt, frame_times_s(len(part), plan.spectrogram) + plan.lead_s))
+            offsets.append(
+                offsets_s(excerpt, frame_times_s(len(part), plan.spectrogram) + plan.lead_s)
+            )
             offsets[-1][: n_frames - 1] = np.nan  # These inputs reach into the excerpt before.
         n_inputs = _CHUNK * -(-sum(map(len, parts)) // _CHUNK)
         overlap = _GROUP * -(-(n_frames - 1) // _GROUP)
@@ -107,7 +109,11 @@ class TrainingSet:
         #: Offsets and gains [frame, bin] that standardise each element over the training set.
         self.scales = _element_scales(frames, means, gains, n_frames)
         self.chunks = [
-            jax.device_put(Chunk(frames[i : i + _CHUNK + overlap], means[i : i + _CHUNK], gains[i : i + _CHUNK]))
+            jax.device_put(
+                Chunk(
+                    frames[i : i + _CHUNK + overlap], means[i : i + _CHUNK], gains[i : i + _CHUNK]
+                )
+            )
             for i in range(0, n_inputs, _CHUNK)
         ]
 
@@ -116,7 +122,9 @@ def _padded(rows: Any, n_rows: int, value: float) -> Any:
     return np.pad(rows, ((0, n_rows - len(rows)), (0, 0)), constant_values=value)
 
 
-def _element_scales(frames: Floats, means: Floats, gains: Floats, n_frames: int) -> tuple[Floats, Floats]:
+def _element_scales(
+    frames: Floats, means: Floats, gains: Floats, n_frames: int
+) -> tuple[Floats, Floats]:
     """Mean and 1 / deviation of each element of the z-scored inputs; those of gain 0 are absent."""
     count = np.count_nonzero(gains)
     offsets, scales = np.empty((2, n_frames, frames.shape[1]), dtype=np.float32)
@@ -182,7 +190,9 @@ def random_weights(plan: Plan, rng: np.random.Generator) -> Weights:
     return Weights(*(np.asarray(one, dtype=np.float32) for one in values))
 
 
-def to_model(networks: Sequence[Weights], scales: tuple[Floats, Floats], plan: Plan) -> DetectorModel:
+def to_model(
+    networks: Sequence[Weights], scales: tuple[Floats, Floats], plan: Plan
+) -> DetectorModel:
     """The targets' networks side by side, in the form that the Gardner lab's programs read."""
     first = np.vstack([one.first.reshape(-1, plan.n_hidden).T for one in networks])
     second = block_diag(*(one.second for one in networks))
@@ -194,7 +204,9 @@ def to_model(networks: Sequence[Weights], scales: tuple[Floats, Floats], plan: P
             Layer(first, np.concatenate([one.first_bias for one in networks]), "tanh"),
             Layer(second, np.array([one.second_bias for one in networks]), "linear"),
         ),
-        output_steps=(Step("mapminmax", np.zeros(len(networks)), np.full(len(networks), 2.0), -1.0),),
+        output_steps=(
+            Step("mapminmax", np.zeros(len(networks)), np.full(len(networks), 2.0), -1.0),
+        ),
         targets=plan.targets,
         timing="frame",
         lead_s=plan.lead_s,
@@ -216,7 +228,9 @@ def train_paper(
     for offsets in data.offsets_s.T:
         wanted = gaussian_target(offsets, plan.hop_s, plan.target_width_s)
         start = random_weights(plan, rng)
-        fitted = _fit(data, wanted, ~np.isnan(offsets), start, rng, lambda done: advance(done / n_targets))
+        fitted = _fit(
+            data, wanted, ~np.isnan(offsets), start, rng, lambda done: advance(done / n_targets)
+        )
         networks.append(fitted)
     model = to_model(networks, data.scales, plan)
     held_out = corpus.held_out_marks(plan.names)

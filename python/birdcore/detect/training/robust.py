@@ -34,10 +34,14 @@ def train_robust(
     """Train from random weights, or from those of `start`, whose shape the plan must have."""
     spectrogram = replace(plan.spectrogram, scaling="log", magnitude_floor=song.floor)
     plan = replace(plan, spectrogram=spectrogram)
-    store = Lessons(corpus.training, song, plan, rng).build(lambda done: advance(done * _LESSONS_SHARE))
+    store = Lessons(corpus.training, song, plan, rng).build(
+        lambda done: advance(done * _LESSONS_SHARE)
+    )
     descent = Descent(store, plan.hop_s, rng)
     centre, pooling = descent.centre, store.pooling
-    network = from_model(start, centre, pooling) if start else random_network(len(centre), plan, rng)
+    network = (
+        from_model(start, centre, pooling) if start else random_network(len(centre), plan, rng)
+    )
     network = descent.fit(
         network, lambda done: advance(done * (1 - _LESSONS_SHARE)), gently=start is not None
     )

@@ -45,7 +45,10 @@ class Song:
 
     def doubt_twins(self, decoy: Excerpt) -> Excerpt:
         """Mark as unknown what matches as well as real renditions: a reversed click is a click."""
-        return self._doubt(decoy, [K("gf", 0.97) * np.quantile(one.usual, K("guard", 0.1)) for one in self._templates])
+        return self._doubt(
+            decoy,
+            [K("gf", 0.97) * np.quantile(one.usual, K("guard", 0.1)) for one in self._templates],
+        )
 
     def doubt_unmarked(self, excerpt: Excerpt) -> Excerpt:
         """Where marks are incomplete, mark as unknown whatever could be a missed rendition."""
@@ -94,7 +97,9 @@ def _inputs_at_moments(excerpts: Sequence[Excerpt], plan: Plan, target: int) -> 
     ends = [
         (excerpt, end)
         for (excerpt, time_s), phase_s in zip(moments, phases_s, strict=True)
-        if n_samples <= (end := round((time_s + phase_s - plan.lead_s) * settings.rate_hz)) <= len(excerpt.audio)
+        if n_samples
+        <= (end := round((time_s + phase_s - plan.lead_s) * settings.rate_hz))
+        <= len(excerpt.audio)
     ]
     if not ends:
         raise InputError(
