@@ -8,14 +8,18 @@ import shlex
 import subprocess
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from birdcore.detect.motifs.discovery import choose_example
+from birdcore.detect.motifs.example import Example
 from birdcore.detect.motifs.features import Floats
-from birdcore.detect.motifs.learning import FEWEST_RENDITIONS
+from birdcore.detect.motifs.learning import FEWEST_RENDITIONS, Stretch
 from birdcore.detect.motifs.moments import CONTEXT_S, STEP_S, Profile, profile_motif
+from birdcore.detect.song_file import song_clips, song_path
+from birdcore.errors import UsageError
 from birdcore.io.output import check_output
 from birdcore.io.recordings import OneRecording, Recordings, find_recordings
 from birdcore.report import plots
@@ -56,7 +60,8 @@ def suggest_targets(
     """Suggest the moments of a motif that a detector can best recognise and time.
 
     Args:
-        recordings: Files, folders or `(audio, rate_hz)` pairs. A few minutes of them are read.
+        recordings: Files, folders or `(audio, rate_hz)` pairs, or the Gardner lab's `song.mat`.
+            A few minutes of them are read.
         example: A recording that holds the motif from `from_s` to `to_s`. By default, a typical
             motif is picked from the recordings.
         page: Where to write a page that shows the choice.
@@ -66,13 +71,17 @@ def suggest_targets(
         check_output(page)
     given = [recordings] if isinstance(recordings, str | os.PathLike) else recordings
     given = list(given) if isinstance(given, Iterator) else given
-    found = find_recordings(given, channel)
-    chosen, sample = choose_example(found, example, from_s, to_s, channel=channel)
+    before = ["birdcore", "train", *_path_words(given)]
+    if (song_file := song_path(given)) is not None:
+        chosen, sample = _song_file_example(song_file, example, from_s, to_s)
+    else:
+        found = find_recordings(given, channel)
+        chosen, sample = choose_example(found, example, from_s, to_s, channel=channel)
+        before += ["--example", _word(chosen.recording.name)]
+        before += ["--from", f"{chosen.from_s:.10g}s", "--to", f"{chosen.to_s:.10g}s"]
+        before += ["--channel", str(channel)] if channel else []
     profile = profile_motif(chosen, sample)
 
-    before = ["birdcore", "train", *_path_words(given), "--example", _word(chosen.recording.name)]
-    before += ["--from", f"{round(chosen.from_s, 6)}s", "--to", f"{round(chosen.to_s, 6)}s"]
-    before += ["--channel", str(channel)] if channel else []
     after = ["-o", _word(detector)]
     options = [word for target in profile.targets for word in ("--target", target)]
     command = _shell_line(before + options + after)
@@ -88,6 +97,17 @@ def suggest_targets(
         write_page(page, "Choosing targets", *_sections(profile, box), script="timeline.js")
     name = chosen.recording.name
     return Suggestion(name, chosen.from_s, chosen.to_s, profile.targets, profile.n_found, command)
+
+
+def _song_file_example(path: Path, *example_options: object) -> tuple[Example, list[Stretch]]:
+    """In the Gardner lab's training file every clip is a motif, so the first is the example."""
+    from birdcore.io.gardner.song import read_song
+
+    if any(option is not None for option in example_options):
+        raise UsageError(f"{path} holds aligned motifs; leave out --example, --from and --to")
+    song = read_song(path)
+    clips = song_clips(song, str(path)) + song_clips(song, str(path), "nonsong")
+    return choose_example(clips, clips[0], None, None, channel=0)
 
 
 def _word(path: str | os.PathLike[str]) -> str:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from birdcore.detect.motifs.alignment import align, local_weights
+from birdcore.detect.motifs.alignment import align, foot_offsets, local_weights
 from birdcore.detect.motifs.features import features, search_grid, timing_grid
 from birdcore.detect.motifs.learning import choose_threshold
 from birdcore.detect.motifs.matching import Piece, chain, correlate, trace
@@ -72,3 +72,12 @@ def test_threshold_falls_in_the_gap_below_the_renditions():
     for look_alikes, expected in (([0.3], 0.6225), ([0.52, 0.58, 0.65], 0.70)):
         scores = np.concatenate([renditions, look_alikes])
         assert choose_threshold(scores, usual=0.9) == pytest.approx(expected)
+
+
+def test_a_soft_start_moves_the_foot_of_a_clean_onset_only():
+    frames = np.arange(90)
+    levels_db = np.tile(np.interp(frames, [50, 54], [-60, -20]), (9, 1))
+    levels_db[0] = np.interp(frames, [47, 48, 50, 54], [-60, -50, -50, -20])
+    expected = [-3] + [0] * 8  # both first pass 4 dB 0.4 frames into their rise
+    np.testing.assert_allclose(foot_offsets(levels_db, timing_grid(9000)), expected, atol=1e-6)
+    assert not foot_offsets(levels_db / 2, timing_grid(9000)).any()

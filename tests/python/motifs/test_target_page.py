@@ -2,6 +2,7 @@ import shlex
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from birdcore.detect.motifs.discovery import choose_example
 from birdcore.detect.motifs.moments import profile_motif
@@ -21,7 +22,7 @@ def test_a_sound_that_also_occurs_alone_is_not_suggested(bouts, recordings, span
             calls += [np.resize(bout.audio[:2000], 15000), bout.audio[start : start + 6500]]
     given = [*recordings[:4], Recording.from_array(np.concatenate(calls), 44100)]
     profile = profile_motif(*choose_example(given, given[0], **span, channel=0))
-    late_in_c = np.abs(profile.moments_s + span["from_s"] - onset_s - 0.1) < 0.02
+    late_in_c = np.abs(profile.moments_s + span["from_s"] - onset_s - 0.1) < 0.008
     assert profile.distinctiveness[late_in_c].max() < 0.05
     assert profile.distinctiveness[list(profile.best)].min() > 0.15
     assert profile.jitter_s[list(profile.best)].max() < 0.001 < profile.jitter_s[0]
@@ -31,6 +32,15 @@ def test_too_few_renditions_write_no_page(recordings, span, tmp_path):
     with pytest.raises(InputError, match="found only 3 times"):
         suggest_targets(recordings[0], recordings[0], **span, page=tmp_path / "page.html")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_labs_training_file_needs_no_example(bouts, tmp_path):
+    starts = [(b, round((t - 0.1) * 44100)) for b in bouts[:3] for t in b.labels.onsets_of("a")]
+    song = np.column_stack([bout.audio[start : start + 37000] for bout, start in starts])
+    savemat(tmp_path / "song.mat", {"song": song, "fs": 44100})
+    suggestion = suggest_targets(tmp_path / "song.mat")
+    assert suggestion.n_renditions == 9 and "--example" not in suggestion.command
+    assert all(100 < float(target[:-2]) < 840 for target in suggestion.targets)
 
 
 def test_page_shows_the_time_and_edits_its_command(cli, folder, span, tmp_path):

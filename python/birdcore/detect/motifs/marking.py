@@ -15,11 +15,20 @@ from birdcore.detect.motifs.alignment import (
     BEFORE_S,
     REACH_S,
     align,
+    foot_offsets,
     frames_at,
     local_weights,
 )
 from birdcore.detect.motifs.example import Example
-from birdcore.detect.motifs.features import Floats, Times, features, search_grid, timing_grid
+from birdcore.detect.motifs.features import (
+    Floats,
+    Grid,
+    Times,
+    band_power,
+    features,
+    search_grid,
+    timing_grid,
+)
 from birdcore.detect.motifs.learning import (
     FEWEST_RENDITIONS,
     learn_motif,
@@ -29,22 +38,25 @@ from birdcore.detect.motifs.learning import (
 from birdcore.detect.motifs.motif import Motif, Rendition
 from birdcore.detect.motifs.search import scan
 from birdcore.errors import InputError, UsageError
+from birdcore.io.audio import AudioSource
 from birdcore.io.recordings import Recording
 from birdcore.io.units import parse_time
 
 DOUBT_S = 0.04  # either side of a doubtful match
 _ENOUGH_CONTEXT_S = 0.15  # two syllables or so: one alone may be a look-alike
+_RECENT_S = 0.08  # an onset longer ago than this does not time a target
 # Correlations as shares of what is usual.
 _CLEAR, _RECOGNISABLE, _TRACE = 0.8, 0.6, 0.35
 
 
 @dataclass(frozen=True, eq=False)
 class _Guess:
-    """Roughly where a target lies in recording `index`, and the features there unless doubtful."""
+    """Roughly where a target lies in recording `index`. A doubtful match has no arrays."""
 
     index: int
     time_s: float
-    clip: Floats | None
+    clip: Floats | None = None  # the features around it
+    level_db: Floats | None = None  # of the same frames, as one column
 
 
 def mark_by_example(
@@ -134,7 +146,6 @@ def _guess(
 ) -> tuple[float, list[tuple[str, _Guess]]]:
     """A recording's duration, and each place in it where a target is or may be sung."""
     grid = timing_grid(motif.grid.high_hz)
-    first, stop = -grid.frames(BEFORE_S + REACH_S) - 1, grid.frames(AFTER_S + REACH_S) + 1
     found = []
     with recording.open() as source:
         for rendition in scan(source, motif, partial=True):
@@ -142,9 +153,16 @@ def _guess(
                 time_s = float(motif.locate(rendition, moment_s))
                 sung = is_sung(motif, rendition, moment_s)
                 if sung is not False and 0 <= time_s < source.duration_s:
-                    clip = features(source, grid, first, stop, origin_s=time_s) if sung else None
-                    found.append((target, _Guess(index, time_s, clip)))
+                    arrays = _surroundings(source, grid, time_s) if sung else ()
+                    found.append((target, _Guess(index, time_s, *arrays)))
         return source.duration_s, found
+
+
+def _surroundings(source: AudioSource, grid: Grid, time_s: float) -> tuple[Floats, Floats]:
+    first, stop = -grid.frames(BEFORE_S + REACH_S) - 1, grid.frames(AFTER_S + REACH_S) + 1
+    power = band_power(source, grid, first, stop, origin_s=time_s)
+    level_db = 10 * np.log10(power[:, 1:].sum(axis=1, keepdims=True) + 1e-18)  # less the rumble
+    return features(source, grid, first, stop, origin_s=time_s), level_db
 
 
 def _refine(
@@ -171,7 +189,13 @@ def _refine(
             frames_at(c, lag + np.arange(len(own))) for c, lag in zip(clips, lags, strict=True)
         )
         template = (own + total) / (len(clips) + 1)
-    times_s[sure] += (lags - centre) * grid.hop_s
+    levels = [guess.level_db for guess in guesses if guess.level_db is not None]
+    recent = np.arange(before - grid.frames(_RECENT_S), before + grid.frames(0.01))
+    aligned_db = np.hstack(
+        [frames_at(v, lag + recent) for v, lag in zip(levels, lags, strict=True)]
+    )
+    # Both measures of an onset are noisy, so the mark lies halfway between them.
+    times_s[sure] += (lags - centre + foot_offsets(aligned_db.T, grid) / 2) * grid.hop_s
     sure[sure] = (np.abs(lags - centre) < reach) & (
         correlations >= _RECOGNISABLE * np.median(correlations)
     )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from birdcore.detect.motifs.alignment import (
     AFTER_S,
@@ -36,6 +37,7 @@ _FEWEST, _MOST = 5, 80  # renditions to judge from
 _HEARD_S = 0.015  # of its syllable, before a moment can be recognised
 _N_AT_ONCE = 16
 _APART_S = 0.08  # between suggestions
+_AMPLE = 0.25  # more distinctiveness than this helps little
 _DISTINCTION_PER_S = 100.0  # a millisecond of jitter is as bad as 0.1 less distinctiveness
 
 Found = Sequence[tuple[Stretch, Rendition]]
@@ -82,7 +84,8 @@ def profile_motif(example: Example, sample: Sequence[Stretch], *, n_best: int = 
     moments_s = np.arange(0, example.duration_s + 1e-9, STEP_S)
     times_s, jitter_s = _timing(example, motif, chosen, moments_s)
     distinctiveness = _distinctiveness(motif, sample, found, chosen, moments_s, times_s)
-    best = _best_moments(motif, moments_s, distinctiveness - _DISTINCTION_PER_S * jitter_s, n_best)
+    useful = np.minimum(distinctiveness, _AMPLE + (distinctiveness - _AMPLE) / 5)
+    best = _best_moments(motif, moments_s, useful - _DISTINCTION_PER_S * jitter_s, n_best)
     recordings = [stretch.recording for stretch, _ in chosen]
     return Profile(
         example,
@@ -171,7 +174,7 @@ def _distinctiveness(
 def _best_moments(motif: Motif, moments_s: Times, merit: Times, n_best: int) -> list[int]:
     """The best moments that lie within a syllable, well apart from each other."""
     # A moment is only as good as its neighbours, since a detector's aim wanders a little.
-    merit = np.convolve(np.pad(merit, 1, mode="edge"), np.ones(3) / 3, "valid")
+    merit = sliding_window_view(np.pad(merit, 1, mode="edge"), 3).min(axis=1)
     open_moments = np.zeros(len(moments_s), dtype=bool)
     for onset_s, offset_s in np.array(sounding_spans(motif.frames, motif.grid)) * motif.grid.hop_s:
         open_moments |= (moments_s >= onset_s + _HEARD_S) & (moments_s <= offset_s)
