@@ -101,12 +101,16 @@ class Rig:
             is_well = board.status.connected and text.endswith(board.status.description)
             self._run.note(text) if is_well else self._run.fault(text)
 
-        board = TriggerBoard(hardware.board, widths_s, on_message=report, max_age_s=hardware.max_age_s)
+        board = TriggerBoard(
+            hardware.board, widths_s, on_message=report, max_age_s=hardware.max_age_s
+        )
         return board
 
     def _make_engine(self, board: TriggerBoard | None) -> Engine:
         run, writer = self._run, board.writer if board else None
-        engine = Engine(run.experiment, self.rate_hz, run.memory, board=writer, keep_audio=run.keeps_audio)
+        engine = Engine(
+            run.experiment, self.rate_hz, run.memory, board=writer, keep_audio=run.keeps_audio
+        )
         engine.native.ask_for_realtime(run.experiment.hardware.realtime)
         engine.native.set_utc_offset(time.localtime().tm_gmtoff)
         if self._duration_s is not None:
