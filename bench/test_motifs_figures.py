@@ -115,12 +115,11 @@ def test_local_against_rigid_alignment(data_dir, figure, bird, syllables):
             truth_s = spans_s[:, MOTIFS[bird].index(syllable), 0] + 0.03
             local_errors += list(offsets_from_nearest(truth_s, one.times_s[target]))
             rigid_errors += list(truth_s - starts_s - onsets_s[syllable] - 0.03)
-        both = np.array([local_errors, rigid_errors])
-        near = (np.abs(both) < 0.04).all(axis=0)  # further off is another syllable
-        name = f"alignment: {bird} {syllable}"
-        figure(f"{name}, not compared, of {len(near)}", (~near).sum())
-        for kind, errors in zip(("local", "rigid"), both[:, near], strict=True):
-            figure(f"{name}, {kind}", 1e3 * errors.std(ddof=1), "ms")
+        for kind, errors_s in (("local", local_errors), ("rigid", rigid_errors)):
+            near = np.abs(errors_s) < 0.04  # further off is another syllable
+            name = f"alignment: {bird} {syllable}, {kind}"
+            figure(name, 1e3 * np.std(np.array(errors_s)[near], ddof=1), "ms")
+            figure(f"{name}, over 40 ms off, of {len(near)}", (~near).sum())
 
 
 def record(figure, name, result, *, n_missed=None, n_false=None, jitter_ms=None):
