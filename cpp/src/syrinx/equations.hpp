@@ -179,13 +179,14 @@ struct Tract {
     T last_echo{}, q{}, dq{}, ddq{};
 
     /// `echo` holds the pressure at the trachea's foot one round trip ago, and takes the present
-    /// one. Returns the sound at the beak.
-    BIRDCORE_INLINE T tick(const syrinx::Model& model, T drive, T& echo) {
+    /// one. Returns the sound at the beak, less `mean`.
+    BIRDCORE_INLINE T tick(const syrinx::Model& model, T drive, T& echo, T mean = T{}) {
         const T pressure =
             fma(all<T>(model.trachea.near), echo, fma(all<T>(model.trachea.far), last_echo, drive));
         last_echo = echo;
         echo = pressure;
-        const T sound = add_states(model.circuit.weights, all<T>(model.circuit.direct) * pressure);
+        const T sound =
+            add_states(model.circuit.weights, fma(all<T>(model.circuit.direct), pressure, -mean));
         const T dddq = -add_states(model.circuit.feedback, -pressure);
         q += dq;
         dq += ddq;

@@ -17,7 +17,7 @@ public:
           kernels_(&select_voice_kernels()),
           // The resampler would turn a mean 30 times the sound into faint tones, so most of it
           // goes here, far below the high-pass that follows.
-          mean_rate_(2 * std::numbers::pi * config.highpass_hz / 20 / tick_rate_hz()),
+          mean_rate_(2 * std::numbers::pi * config.highpass_hz / 20 / kFrameRateHz),
           ring_(model_.trachea.round_trip_ticks) {}
 
     std::size_t ticks_per_frame() const noexcept { return model_.ticks_per_frame; }

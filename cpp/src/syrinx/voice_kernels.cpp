@@ -20,12 +20,13 @@ BIRDCORE_INLINE void take_steps(Mover& labia, int n_steps) {
 }
 
 /// One voice, in double precision. The tract's arithmetic fills the time that the labia spend
-/// waiting for their own results.
-template <typename Mover, int kSteps = 0>
+/// waiting for their own results. Nonzero kSteps and kTicks fix the model's counts.
+template <typename Mover, int kSteps = 0, int kTicks = 0>
 std::size_t sing(const Model& shared, VoiceState& state, const VoiceRun& run, double limit) {
     const Model model = shared;  // a copy cannot alias the ring, so it may stay in registers
     Mover labia(model, state.labia[0], state.labia[1]);
     Tract<double> tract{state.tract[0], state.tract[1], state.tract[2], state.tract[3]};
+    const int ticks_per_frame = kTicks != 0 ? kTicks : model.ticks_per_frame;
     const double mean_rate = run.mean_rate;
     double mean = state.mean;
     double* const ring_end = run.ring + model.trachea.round_trip_ticks;
@@ -34,14 +35,16 @@ std::size_t sing(const Model& shared, VoiceState& state, const VoiceRun& run, do
 
     for (std::size_t frame = 0; frame < run.n_frames; ++frame) {
         labia.set(run.frames[frame].alpha, run.frames[frame].beta);
-        for (const float* end = out + model.ticks_per_frame; out != end; ++out) {
+        double sound = 0;
+#pragma GCC unroll 5
+        for (int tick = 0; tick < ticks_per_frame; ++tick) {
             const double drive = labia.drive();
             take_steps<kSteps>(labia, model.steps_per_tick);
-            const double sound = tract.tick(model, drive, *echo) - mean;
-            mean = fma(mean_rate, sound, mean);
-            *out = static_cast<float>(sound);
+            sound = tract.tick(model, drive, *echo, mean);
+            *out++ = static_cast<float>(sound);
             if (++echo == ring_end) echo = run.ring;
         }
+        mean = fma(mean_rate, sound, mean);
         if (!(std::abs(labia.first()) + std::abs(labia.second()) < limit)) return frame;
     }
     state = {.has_started = true,
@@ -57,8 +60,9 @@ std::size_t voice(const Model& model, VoiceState& state, const VoiceRun& run) {
     if (euler && model.source == SyrinxSource::normal_form) {
         const double root = std::sqrt(model.epsilon), limit = 2 * root * model.max_x;
         if (!state.has_started) state.labia.fill(root * (model.start_x + 0.5));
-        return model.steps_per_tick == 5 ? sing<TwoStepNormalForm, 5>(model, state, run, limit)
-                                         : sing<TwoStepNormalForm>(model, state, run, limit);
+        const bool as_published = model.steps_per_tick == 5 && model.ticks_per_frame == 5;
+        return as_published ? sing<TwoStepNormalForm, 5, 5>(model, state, run, limit)
+                            : sing<TwoStepNormalForm>(model, state, run, limit);
     }
     if (!state.has_started) state.labia = {model.start_x, 0};
     const auto loop = euler ? sing<Labia<Flapping, Integrator::euler, double>>

@@ -21,7 +21,7 @@ struct VoiceState {
 struct VoiceRun {
     const Gesture* frames;
     std::size_t n_frames;
-    double mean_rate;  ///< per tick
+    double mean_rate;  ///< per frame
     double* ring;      ///< [round_trip_ticks]
     float* ticks;      ///< [n_frames][ticks_per_frame]
 };

@@ -1,19 +1,24 @@
 import enum
+from typing import ClassVar, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
 
 BANK_RATE_HZ: float
 
-class Integrator(enum.Enum):
+@type_check_only
+class _Enum(enum.Enum):
+    __pybind11_native_enum__: ClassVar[object]
+
+class Integrator(_Enum):
     euler = 0
     rk4 = 1
 
-class Source(enum.Enum):
+class Source(_Enum):
     normal_form = 0
     flapping = 1
 
-class Drive(enum.Enum):
+class Drive(_Enum):
     position = 0
     velocity = 1
 

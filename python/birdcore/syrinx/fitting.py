@@ -115,12 +115,15 @@ class _Singer:
 
     def sing(self, path: inversion.Path) -> Audio:
         features = self._features
-        alpha, beta = inversion.with_rests(path, features)
-        gestures = Gestures(features.time_s, alpha, beta, _TRIAL_GAIN, self._settings)
-        audio = np.zeros_like(features.audio)
+        # The last gesture is held on, so that the closing fade falls beyond the recording's end.
+        tail_s = self._settings.glide_s + features.hop_s
+        time_s = np.append(features.time_s, features.time_s[-1] + tail_s)
+        alpha, beta = (np.append(v, v[-1]) for v in inversion.with_rests(path, features))
+        gestures = Gestures(time_s, alpha, beta, _TRIAL_GAIN)
+        audio = np.zeros(len(features.audio) + round(tail_s * features.rate_hz), np.float32)
         rate_hz, start_s = features.rate_hz, features.start_s
         render_into(audio, self._voice, gestures, self._settings, rate_hz=rate_hz, from_s=start_s)
-        return audio / np.float32(_TRIAL_GAIN)
+        return audio[: len(features.audio)] / np.float32(_TRIAL_GAIN)
 
 
 def _refined_path(features: Features, table: PitchTable, singer: _Singer) -> inversion.Path:

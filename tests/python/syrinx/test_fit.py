@@ -89,12 +89,14 @@ def test_silence_is_silent_and_the_envelope_follows_despite_cage_hum_and_offset(
     assert np.mean(copy[2000 : round(bout.labels.onset_s[0] * RATE_HZ) - 500] == 0) > 0.8
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_loud_recording_is_copied_within_max_peak():
     result = fit((9.9 * tone(800)[0], RATE_HZ))
     assert result.level_db < -3
     assert 0.5 < np.abs(result.copy).max() < 0.7
 
 
+@pytest.mark.filterwarnings("error")
 def test_any_cut_of_a_song_is_fitted_or_refused_in_words():
     rng, audio = np.random.default_rng(0), SyntheticFinch(seed=4).bout(1).audio.copy()
     audio[rng.integers(0, len(audio), 3)] = np.nan
