@@ -1,24 +1,23 @@
 import enum
-from typing import ClassVar, type_check_only
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 BANK_RATE_HZ: float
 
-@type_check_only
-class _Enum(enum.Enum):
+class Integrator(enum.Enum):
     __pybind11_native_enum__: ClassVar[object]
-
-class Integrator(_Enum):
     euler = 0
     rk4 = 1
 
-class Source(_Enum):
+class Source(enum.Enum):
+    __pybind11_native_enum__: ClassVar[object]
     normal_form = 0
     flapping = 1
 
-class Drive(_Enum):
+class Drive(enum.Enum):
+    __pybind11_native_enum__: ClassVar[object]
     position = 0
     velocity = 1
 
