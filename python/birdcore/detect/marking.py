@@ -44,7 +44,7 @@ class Marker:
     example: OneRecording | None
     from_s: float | None
     to_s: float | None
-    #: The detector being tested or retrained. Labels may be its triggers, and it may name an example.
+    #: The detector being tested or retrained. Labels may be its triggers; it may name an example.
     detector: DetectorModel | None
     for_training: bool
     progress: bool

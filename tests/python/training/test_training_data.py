@@ -125,10 +125,11 @@ def test_twins_of_the_target_and_a_rigs_misses_are_not_negatives():
 
 def logit_for(renditions, rivals, miss_cost=1.0):
     """The chosen logit for peak logits, all of them relative to the neutral one."""
-    neutral = neutral_logit(1.0)
+    gates = np.full(100, 10.0)
+    neutral = neutral_logit(gates, 1.0)
     sung = [Rendition(None, 0, 0, expit(neutral + logit)) for logit in renditions]
     result = TargetResult("d", 0.5, sung, [], expit(neutral + np.array(rivals)), 1, 1, 0, 0)
-    return robust_logit(result, miss_cost) - neutral
+    return robust_logit(result, neutral_logit(gates, miss_cost), miss_cost) - neutral
 
 
 def test_the_threshold_moves_only_when_held_out_scores_or_the_cost_ask_for_it():

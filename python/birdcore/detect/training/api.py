@@ -199,8 +199,9 @@ def _warn_if_unreliable(result: TargetResult) -> None:
         jitter = f", and jitter was {1e3 * result.jitter_s:.1f} ms" if result.n_hits > 1 else ""
         warn(
             f"target {result.target} is not reliably detectable: on held-out recordings "
-            f"{result.n_misses} of {n_renditions} were missed, with {result.n_false} false{jitter}. "
-            "Check the labels, add recordings, or choose a moment just after a distinctive sound"
+            f"{result.n_misses} of {n_renditions} were missed, with {result.n_false} false"
+            f"{jitter}. Check the labels, add recordings, or choose a moment just after a "
+            "distinctive sound"
         )
 
 

@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from birdcore.detect.training.excerpts import Excerpt
 from birdcore.io.audio import Audio
-from birdcore.detect.training.knobs import K
 
 #: Speed changes pitch and tempo together; the tempo then changes again on its own.
-MAX_SPEED_CHANGE = K("speed", 0.07)
-MAX_TEMPO_CHANGE = K("tempo", 0.04)
+MAX_SPEED_CHANGE = 0.07
+MAX_TEMPO_CHANGE = 0.04
 GAIN_DB = (-24.0, 12.0)
-NOISE_BELOW_SONG_DB = (K("snr", 15.0), 50.0)
+NOISE_BELOW_SONG_DB = (15.0, 50.0)
 _NOISE_BANK_SAMPLES = 1 << 18
 
 
@@ -62,15 +61,13 @@ class Augmenter:
         """A gain for each bin: level, spectral tilt and the ripple of a microphone or room."""
         rng = self._rng
         band = np.linspace(0, np.pi, n_bins)
-        shape_db = rng.normal(0, K("eq", 1.0) * np.array([3.0, 1.5, 1.0, 1.0])) @ np.cos(
-            np.outer([1, 2, 3, 5], band)
-        )
+        shape_db = rng.normal(0, [3.0, 1.5, 1.0, 1.0]) @ np.cos(np.outer([1, 2, 3, 5], band))
         gain_db = rng.uniform(*GAIN_DB) if rng.random() < 0.6 else rng.normal(0, 3)
         return np.asarray(10 ** ((gain_db + shape_db) / 20), dtype=np.float32)
 
     def _alter_sound(self, audio: Audio) -> Audio:
         rng = self._rng
-        if rng.random() < K("echo", 0.4):
+        if rng.random() < 0.4:
             self._add_echoes(audio)
         if rng.random() < 0.6:
             noise = self._noises[rng.integers(len(self._noises))]

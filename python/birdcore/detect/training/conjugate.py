@@ -24,9 +24,10 @@ def scaled_conjugate_gradient(
     value, gradient = objective(point)
     direction, damping = -gradient, _FIRST_DAMPING
     while np.linalg.norm(gradient) > _LEAST_GRADIENT:
-        length_squared, slope = direction @ direction, direction @ gradient
-        probe = _PROBE / np.sqrt(length_squared)
-        curvature = direction @ (objective(point + probe * direction)[1] - gradient) / probe
+        length_squared, slope = float(direction @ direction), float(direction @ gradient)
+        probe = _PROBE / length_squared**0.5
+        _, probed = objective(point + probe * direction)
+        curvature = float(direction @ (probed - gradient)) / probe
         # Damping stands in for a line search: it rises until the quadratic model can be trusted.
         damping = max(damping, -2 * curvature / length_squared)
         while True:

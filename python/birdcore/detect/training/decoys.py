@@ -97,7 +97,7 @@ def _stack(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
     pulses = np.sin((2 * n_harmonics + 1) * half_phase) / np.sin(half_phase) - 1
     hoarseness = float(pulses.std()) * amplitude(-rng.uniform(0, 40))
     pulses += rng.standard_normal(n_samples, dtype=np.float32) * hoarseness
-    return _shape_spectrum(pulses, rate_hz, rng, 1.0)
+    return _shape_spectrum(pulses.astype(np.float32, copy=False), rate_hz, rng, 1.0)
 
 
 def _pitch_contour(centre_hz: float, n_samples: int, rng: np.random.Generator) -> Curve:

@@ -20,7 +20,7 @@ _NEAR_SPAN_S = np.array([-NEAR_S, NEAR_S])
 
 def spans_around(times_s: Times) -> Times:
     """The (n, 2) spans of the frames that would belong to renditions at these times."""
-    return times_s[:, None] + _NEAR_SPAN_S
+    return np.asarray(times_s[:, None] + _NEAR_SPAN_S)
 
 
 @dataclass(frozen=True, eq=False)

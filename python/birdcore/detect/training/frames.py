@@ -14,13 +14,12 @@ from numpy.typing import NDArray
 from birdcore.detect.marks import Times, inside_spans, offsets_from_nearest
 from birdcore.detect.model import SpectrogramSettings, spectrogram
 from birdcore.detect.training.excerpts import NEAR_S, Excerpt
-from birdcore.detect.training.knobs import K
 from birdcore.io.audio import Audio
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
-_POOL_S = K("pool", 0.0045)
+_POOL_S = 0.0045
 
 
 def magnitudes(audio: Audio, settings: SpectrogramSettings) -> Floats:
@@ -96,7 +95,7 @@ class Pooling:
 
 
 class Batch(NamedTuple):
-    """Pooled inputs, in arrays of any leading shape, with what is needed to z-score and judge them."""
+    """Pooled inputs of any leading shape, with what is needed to z-score and judge them."""
 
     values: Any  #: [..., row * bin]
     moments: Any  #: [..., 2]: the mean and 1 / deviation.

@@ -18,12 +18,11 @@ from birdcore.detect.training.frames import (
     magnitudes,
     offsets_s,
 )
-from birdcore.detect.training.knobs import K
-from birdcore.detect.training.song import Song
 from birdcore.detect.training.settings import Plan
+from birdcore.detect.training.song import Song
 
 #: Seconds of each kind of altered audio.
-RENDITIONS_S, SURROUNDINGS_S, DECOYS_S = K("pos_s", 400), K("neg_s", 200), K("decoy_s", 400)
+RENDITIONS_S, SURROUNDINGS_S, DECOYS_S = 400, 200, 600
 _TAKE_S = 1.0  # Each take of about this length is altered in its own way.
 
 
@@ -39,13 +38,13 @@ class Lessons:
         self._anchors_s = np.clip([split_target(name)[1] for name in plan.names], 0, 0.05)
         self._take_s = max(_TAKE_S, 8 * plan.span_s)
 
-    def build(self, advance: Callable[[float], None]) -> FrameStore:
+    def build(self, effort: float, advance: Callable[[float], None]) -> FrameStore:
         """All the frames. `advance` is told each fraction of the work as it is done."""
         plan = self._plan
         kinds = [
-            (self._renditions(), RENDITIONS_S),
-            (self._surroundings(), SURROUNDINGS_S),
-            (self._decoys(), DECOYS_S),
+            (self._renditions(), effort * RENDITIONS_S),
+            (self._surroundings(), effort * SURROUNDINGS_S),
+            (self._decoys(), effort * DECOYS_S),
         ]
         altered_s = sum(duration_s for _, duration_s in kinds)
         recorded_s = sum(excerpt.duration_s for excerpt in self._excerpts)
@@ -119,9 +118,9 @@ class Lessons:
         song, renditions = self._surroundings(), self._renditions()
         while True:
             kind = rng.random()
-            if kind < K("mimic", 0.3):
+            if kind < 0.3:
                 audio = mimic_rhythm(next(renditions), rng)
-            elif kind < K("distort", 0.6):
+            elif kind < 0.6:
                 audio = distort_song(next(song), rng)
             else:
                 audio = invent_sounds(self._take_s, plan.spectrogram.rate_hz, rng) * self._song.rms

@@ -20,7 +20,6 @@ from numpy.typing import NDArray
 
 from birdcore.detect.model import DetectorModel, Layer, Step
 from birdcore.detect.training.frames import Floats, Pooling
-from birdcore.detect.training.knobs import K
 from birdcore.detect.training.settings import Plan
 
 
@@ -34,7 +33,7 @@ class Network(NamedTuple):
 def random_network(n_inputs: int, plan: Plan, rng: np.random.Generator) -> Network:
     """Starting weights. Those of the first layer are small, as few renditions constrain them."""
     n_targets = len(plan.targets)
-    sizes = [n_inputs, plan.n_hidden * n_targets, K("h2", 16) * (n_targets + 1), 2 * n_targets]
+    sizes = [n_inputs, plan.n_hidden * n_targets, 16 * (n_targets + 1), 2 * n_targets]
     weights = tuple(
         rng.normal(0, scale / np.sqrt(n_in), (n_in, n_out)).astype(np.float32)
         for n_in, n_out, scale in zip(sizes, sizes[1:], (0.5, 1.4, 1.0), strict=False)

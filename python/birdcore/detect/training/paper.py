@@ -162,10 +162,10 @@ def _fit(
 
     def objective(point: Vector) -> tuple[float, Vector]:
         nonlocal validation_error
-        weights = unflatten(point.astype(np.float32))
+        weights = unflatten(jnp.asarray(point))
         parts = [_errors_and_gradient(weights, chunk, data.scales, *goal) for chunk, goal in chunks]
         errors, gradients = zip(*jax.device_get(parts), strict=True)
-        error, validation_error = np.sum(errors, axis=0, dtype=np.float64)
+        error, validation_error = np.array(errors, dtype=np.float64).sum(axis=0).tolist()
         flattened = [np.concatenate([leaf.ravel() for leaf in one]) for one in gradients]
         return float(error), np.sum(flattened, axis=0, dtype=np.float64)
 
@@ -180,7 +180,7 @@ def _fit(
         advance(0.01 * remaining)  # The number of epochs is not known in advance.
         remaining *= 0.99
     advance(remaining)
-    return Weights(*jax.device_get(unflatten(best.astype(np.float32))))
+    return Weights(*jax.device_get(unflatten(jnp.asarray(best))))
 
 
 def random_weights(plan: Plan, rng: np.random.Generator) -> Weights:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from birdcore.detect.model import DetectorModel
 from birdcore.detect.scoring import score
 from birdcore.detect.training.corpus import Corpus
 from birdcore.detect.training.descent import Descent
-from birdcore.detect.training.excerpts import Excerpt
+from birdcore.detect.training.excerpts import NEAR_S, Excerpt
 from birdcore.detect.training.lessons import Lessons
 from birdcore.detect.training.network import from_model, random_network, to_model
 from birdcore.detect.training.settings import Plan
@@ -34,27 +36,30 @@ def train_robust(
     """Train from random weights, or from those of `start`, whose shape the plan must have."""
     spectrogram = replace(plan.spectrogram, scaling="log", magnitude_floor=song.floor)
     plan = replace(plan, spectrogram=spectrogram)
-    store = Lessons(corpus.training, song, plan, rng).build(
-        lambda done: advance(done * _LESSONS_SHARE)
-    )
+    effort = max(1.0, math.sqrt(len(plan.targets) / 3))  # More targets share each minibatch.
+    lessons = Lessons(corpus.training, song, plan, rng)
+    store = lessons.build(effort, lambda done: advance(done * _LESSONS_SHARE))
     descent = Descent(store, plan.hop_s, rng)
-    centre, pooling = descent.centre, store.pooling
-    network = (
-        from_model(start, centre, pooling) if start else random_network(len(centre), plan, rng)
-    )
+    if start is None:
+        network = random_network(len(descent.centre), plan, rng)
+    else:
+        network = from_model(start, descent.centre, store.pooling)
     network = descent.fit(
-        network, lambda done: advance(done * (1 - _LESSONS_SHARE)), gently=start is not None
+        network, effort, lambda done: advance(done * (1 - _LESSONS_SHARE)), gently=bool(start)
     )
+    export = partial(to_model, network, descent.centre, store.pooling, plan)
 
-    neutral = np.full(len(plan.targets), neutral_logit(plan.miss_cost))
-    draft = to_model(network, centre, pooling, plan, logits=neutral, delays_s=0 * neutral)
-    delays_s = -_latencies_s(draft, corpus.training, plan.tolerance_s)
-    # With the clocks far ahead of any threshold, the peaks of the output are those of the gates.
-    gates = to_model(network, centre, pooling, plan, logits=neutral + 4, delays_s=delays_s)
-    held_out = corpus.held_out_marks(plan.names)
-    results = score(gates, held_out, tolerance_s=plan.tolerance_s).targets.values()
-    logits = [robust_logit(result, plan.miss_cost) for result in results]
-    return to_model(network, centre, pooling, plan, logits=logits, delays_s=delays_s)
+    gates = descent.gates_at_crossings(network)
+    neutral = np.array([neutral_logit(one, plan.miss_cost) for one in gates])
+    # With the clocks set far ahead, the peaks of the output are those of the gates. A gate
+    # may open early, for its clock holds the trigger back, so all of NEAR_S is the rendition's.
+    gates_alone = export(logits=neutral + 6, delays_s=np.zeros(len(neutral)))
+    held_out = score(gates_alone, corpus.held_out_marks(plan.names), tolerance_s=NEAR_S)
+    pairs = zip(held_out.targets.values(), neutral, strict=True)
+    logits = np.array([robust_logit(result, logit, plan.miss_cost) for result, logit in pairs])
+    draft = export(logits=logits, delays_s=np.zeros(len(logits)))
+    latencies_s = _latencies_s(draft, corpus.training + corpus.held_out, plan.tolerance_s)
+    return export(logits=logits, delays_s=-latencies_s)
 
 
 def _latencies_s(model: DetectorModel, excerpts: list[Excerpt], tolerance_s: float) -> Times:

@@ -11,13 +11,12 @@ import numpy as np
 
 from birdcore.detect.marks import TOLERANCE_S, Marks
 from birdcore.detect.model import SpectrogramSettings, Target
-from birdcore.detect.training.knobs import K
 from birdcore.errors import UsageError
 
 Recipe: TypeAlias = Literal["robust", "paper"]
 
 _WINDOW_S = 0.0065  # The nearest power of two is the published 256 samples from 28 to 55 kHz.
-_CONTEXT_S = {"robust": K("context", 0.100), "paper": 0.050}
+_CONTEXT_S = {"robust": 0.100, "paper": 0.050}
 _WEIGHTS_PER_TARGET = 35_000  # In the first layer, where a frame's time goes.
 _MAX_WEIGHTS = 4_000_000
 _DEBOUNCE_S = 0.1

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from birdcore.detect.training.excerpts import Excerpt, spans_around
 from birdcore.detect.training.frames import Floats, frame_times_s, input_moments, magnitudes
-from birdcore.detect.training.knobs import K
 from birdcore.detect.training.settings import Plan
 from birdcore.errors import InputError
 
-_FLOOR_BELOW_SONG_DB = K("floor", 46.0)
+_FLOOR_BELOW_SONG_DB = 46.0
 _MOST_RENDITIONS = 200
 _HAMMING_MEAN_SQUARE = 0.397
 
@@ -47,7 +46,7 @@ class Song:
         """Mark as unknown what matches as well as real renditions: a reversed click is a click."""
         return self._doubt(
             decoy,
-            [K("gf", 0.97) * np.quantile(one.usual, K("guard", 0.1)) for one in self._templates],
+            [0.97 * np.quantile(one.usual, 0.1) for one in self._templates],
         )
 
     def doubt_unmarked(self, excerpt: Excerpt) -> Excerpt:

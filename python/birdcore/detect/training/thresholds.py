@@ -11,26 +11,27 @@ from birdcore.detect.marks import Marks
 from birdcore.detect.model import DetectorModel
 from birdcore.detect.results import TargetResult
 from birdcore.detect.scoring import Trace
-from birdcore.detect.training.knobs import K
+from birdcore.detect.training.frames import Floats
 
-_EVEN_LOGIT = K("even", 2.5)
+_NEUTRAL_LOGITS = (-1.0, 3.0)  # Least and most, for a miss cost of 1.
 _LOGIT_REACH = 2.0  # A handful of held-out renditions cannot justify going further.
-_LOGIT_MARGIN = 0.5
+_LOGIT_MARGIN = 1.0
 
 
-def neutral_logit(miss_cost: float) -> float:
-    """Where a calibrated gate has the least expected cost."""
-    return _EVEN_LOGIT - math.log(miss_cost)
+def neutral_logit(gates: Floats, miss_cost: float) -> float:
+    """Where to look for a threshold: well below the gates of nearly all altered renditions."""
+    logit = np.clip(np.quantile(gates, 0.05) - 2.5, *_NEUTRAL_LOGITS)
+    return float(logit) - math.log(miss_cost)
 
 
-def robust_logit(result: TargetResult, miss_cost: float) -> float:
+def robust_logit(result: TargetResult, neutral: float, miss_cost: float) -> float:
     """The logit of the cheapest threshold and, of several, the one nearest the neutral logit.
 
     A false positive is a trigger. A score within a margin of the threshold counts as half an
     error, as the next one like it could fall on either side.
     """
     shifts = np.linspace(-_LOGIT_REACH, _LOGIT_REACH, 41)
-    logits = neutral_logit(miss_cost) + shifts[np.argsort(np.abs(shifts), kind="stable")]
+    logits = neutral + shifts[np.argsort(np.abs(shifts), kind="stable")]
     costs = np.zeros(len(logits))
     for margin in (-_LOGIT_MARGIN, _LOGIT_MARGIN):
         n_misses, n_false = result.threshold_curve(1 / (1 + np.exp(-logits - margin)))
@@ -41,7 +42,7 @@ def robust_logit(result: TargetResult, miss_cost: float) -> float:
 def paper_thresholds(
     model: DetectorModel, held_out: Sequence[Marks], miss_cost: float, tolerance_s: float
 ) -> list[float]:
-    """The published search: a false positive is a frame, and the first cheapest run's middle wins."""
+    """The published search: false positives are frames; the first cheapest run's middle wins."""
     candidates = np.linspace(0, 1, 1000)
     costs = np.zeros((len(model.targets), len(candidates)))
     for marks in held_out:
