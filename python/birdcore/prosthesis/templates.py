@@ -14,9 +14,9 @@ LENGTHS = (8, 15, 25, 40, 55, 75)  # 16 to 150 ms
 PAPER_RATIO = 1.5
 
 _DELAY_SHARES = (0.4, 0.7, 0.92)  # of the longest delay allowed
-_AMPLE_MARGIN = 6.0  # past this, less delay and fewer templates are worth more
+_AMPLE_MARGIN = 5.0  # past this, less delay and fewer templates are worth more
 _N_FOLDS = 4
-_MOTIFS_PER_TEMPLATE = 5
+_MOTIFS_PER_TEMPLATE = 4
 _MAX_TEMPLATES = 3
 
 # The weights of a window on the wrong side of the margin, against the template's squared length.
@@ -66,16 +66,20 @@ def choose_from_intact(attempts: Attempts, intact: Trace, start: int, max_delay_
 
 
 def learn_from_muted(attempts: Attempts, max_delay_s: float) -> Choice:
-    """The templates that best separate this bird's muted motifs from its other gestures."""
+    """The templates that best separate this bird's muted motifs from its other gestures.
+
+    Less of the motif is used than `max_delay_s` allows only if that still leaves an ample margin.
+    """
     n_most = int(np.clip(len(attempts.onsets) // _MOTIFS_PER_TEMPLATE, 1, _MAX_TEMPLATES))
     by_length = [gather(attempts, n_samples, max_delay_s) for n_samples in LENGTHS]
-    choices: list[Choice] = []
+    ample = _AMPLE_MARGIN * (1 + 10 / len(attempts.onsets))  # few motifs may just be lucky
     for share in _DELAY_SHARES:
+        choices: list[Choice] = []
         delay = int(share * max_delay_s * RATE_HZ)
         for n_templates in range(1, n_most + 1):
             choices += [_cross_validate(windows, delay, n_templates) for windows in by_length]
             best = max(choices, key=lambda choice: choice.separation.margin)
-            if best.separation.margin >= _AMPLE_MARGIN:
+            if best.separation.margin >= ample:
                 return best
     return best
 
