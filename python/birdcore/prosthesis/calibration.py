@@ -199,7 +199,7 @@ def _assemble(
         join_samples=join_samples,
         spread=float(np.median(spreads)),
         min_spread=windows.min_spread,
-        min_rise=float(np.quantile(rises, 0.1) - 0.6 * abs(np.quantile(rises, 0.1))),
+        min_rise=float(np.quantile(rises, 0.1) - 0.3 * abs(np.quantile(rises, 0.1))),
         contour=_rounded(contour.values),
         scatter=contour.scatter,
         level=contour.level,
