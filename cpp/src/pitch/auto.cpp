@@ -1,102 +1,107 @@
-// The default tracker.
+// The default tracker: the dips of YIN's difference function at a finer rate, joined by Viterbi.
+// All costs are on the scale of aperiodicity.
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
-#include "pitch/fine_signal.hpp"
 #include "pitch/frames.hpp"
 #include "pitch/method.hpp"
 #include "pitch/path.hpp"
+#include "pitch/periodicity.hpp"
 
 namespace birdcore::pitch {
 namespace {
 
+constexpr float kUnvoicedCost = 0.55F, kUnvoicedCostIfDull = 0.25F;
+constexpr float kEchoDiscount = 0.8F;  // off the unvoiced cost; an echo is as periodic as its note
+
+/// Noise under a narrow formant repeats loosely at the formant's frequency, but a whistle repeats
+/// closely. A high candidate therefore pays twice for any aperiodicity beyond a whistle's.
+float formant_cost(PitchEstimate candidate) {
+    constexpr float kWhistleAperiodicity = 0.2F, kFromHz = 1500, kFullHz = 3000;
+    return ramp(candidate.f0_hz, kFromHz, kFullHz) *
+           std::max(0.0F, candidate.aperiodicity - kWhistleAperiodicity);
+}
+
+/// Tells reverberation by its level: far below a peak that is forgotten as fast as a room rings
+/// down. A note that fades more slowly than that takes the peak down with it, and is kept.
+class EchoGate {
+public:
+    explicit EchoGate(double hop_s) : decay_db_(static_cast<float>(kDecayDbPerS * hop_s)) {}
+
+    /// 0 if the next frame is direct sound, rising to 1 if it is surely an echo.
+    float next(float power) noexcept {
+        const float level_db = 10 / std::numbers::ln10_v<float> * std::log(power + kSilentPower);
+        peak_db_ = std::max(level_db, peak_db_ - decay_db_);
+        return ramp(peak_db_ - level_db, kMaybeEchoDb, kSurelyEchoDb);
+    }
+    void reset() noexcept { peak_db_ = kNoPeakDb; }
+
+private:
+    static constexpr float kDecayDbPerS = 200, kMaybeEchoDb = 8, kSurelyEchoDb = 16;
+    static constexpr float kNoPeakDb = -300;
+    float decay_db_, peak_db_ = kNoPeakDb;
+};
+
 class Auto final : public Method {
 public:
     Auto(const MethodSettings& settings, bool keep_echoes)
-        : settings_(settings),
+        : hop_s_(settings.hop_samples / settings.rate_hz),
           keep_echoes_(keep_echoes),
-          hop_s_(settings.hop_samples / settings.rate_hz),
           fine_(settings.rate_hz, settings.range),
-          stride_(static_cast<int>(fine_.rate_hz() / (2 * fine_.top_hz()))),
-          lags_(windowed_lags()),
-          rules_(fine_.dip_rules(0)),
-          reach_(round_up((lags_.back().n_terms * stride_ + lags_.back().samples) / 2 + 1)),
-          frames_({hop_s_ * fine_.rate_hz(), reach_, fine_.max_output(),
-                   fine_.latency_input_samples() * fine_.rate_hz() / settings.rate_hz, kBatch}),
-          rows_(2 * reach_),
-          differences_(lags_.size()),
-          path_(hop_s_) {}
+          periodicity_(fine_, settings.window_s),
+          frames_({.hop = hop_s_ * fine_.rate_hz(),
+                   .reach = periodicity_.reach(),
+                   .max_piece = fine_.max_output(),
+                   .offset = fine_.latency_input_samples() * fine_.rate_hz() / settings.rate_hz,
+                   .n_together = kBatch}),
+          gate_(hop_s_),
+          path_(hop_s_),
+          latency_samples_((kBatch + path_.latency_frames()) * settings.hop_samples +
+                           fine_.latency_input_samples() +
+                           to_samples(periodicity_.reach() / fine_.rate_hz(), settings.rate_hz)) {}
 
     void process(std::span<const float> piece, Callback<PitchEstimate> report) noexcept override {
         for (frames_.append(fine_.process(piece)); frames_.ready(); frames_.advance()) {
-            std::array<const float*, kBatch> starts{};
-            for (std::size_t i = 0; i < kBatch; ++i) starts[i] = frames_.centre(i) - reach_;
-            kernels_->interleave(starts.data(), rows_.size(), rows_.data());
-            kernels_->differences(&rows_[reach_], stride_, lags_.data(), lags_.size(),
-                                  differences_.data());
-            Dips dips;
-            kernels_->find_dips(differences_.data(), lags_.data(), lags_.size(), rules_, dips);
-            Row power{};
-            int h = std::min<int>(pw * fine_.rate_hz() / 2, reach_);
-            for (int r = -h; r < h; r += stride_)
-                for (std::size_t i = 0; i < kBatch; ++i)
-                    power[i] += rows_[reach_ + r][i] * rows_[reach_ + r][i];
-            for (std::size_t i = 0; i < kBatch; ++i) path_.push(choices(dips, i, power[i]), report);
+            std::array<const float*, kBatch> centres{};
+            for (std::size_t i = 0; i < kBatch; ++i) centres[i] = frames_.centre(i);
+            const Evidence evidence = periodicity_.measure(centres);
+            for (std::size_t i = 0; i < kBatch; ++i) path_.push(choices(evidence, i), report);
         }
     }
 
     void reset() noexcept override {
         fine_.reset();
         frames_.reset();
+        gate_.reset();
         path_.reset();
-        peak_db_ = -300;
     }
 
-    std::size_t latency_samples() const noexcept override {
-        return (kBatch + path_.latency_frames()) * settings_.hop_samples +
-               fine_.latency_input_samples() +
-               to_samples((reach_ + 2) / fine_.rate_hz(), settings_.rate_hz);
-    }
+    std::size_t latency_samples() const noexcept override { return latency_samples_; }
 
 private:
-    std::vector<Lag> windowed_lags() const {
-        std::vector<Lag> lags = fine_.lags(0.02);
-        for (Lag& lag : lags) {
-            const double window = settings_.window_s * fine_.rate_hz() + 1.5 * lag.samples;
-            lag.n_terms = 4 * static_cast<int>(std::ceil(window / (4 * stride_)));
-        }
-        return lags;
-    }
-
-    Choices choices(const Dips& dips, std::size_t frame, float power) noexcept {
-        Choices choices;
+    Choices choices(const Evidence& evidence, std::size_t frame) noexcept {
+        const Dips& dips = evidence.dips;
+        Choices choices{};
         for (std::size_t k = 0; k < kCandidates; ++k) {
             choices.estimate[k] = {static_cast<float>(fine_.rate_hz()) / dips.lag_samples[k][frame],
                                    std::min(dips.depth[k][frame], 1.0F)};
-            choices.cost[k] = dips.cost[k][frame];
+            choices.cost[k] = dips.cost[k][frame] + formant_cost(choices.estimate[k]);
         }
-        const float db = 10 * std::log10(power + 1e-30F);
-        peak_db_ = std::max<float>(db, peak_db_ - dec * hop_s_);
-        const float echo = keep_echoes_ ? 0 : std::clamp((peak_db_ - db - e0) / e1, 0.F, 1.F);
-        choices.estimate[kCandidates] = {kNoPitch, choices.estimate[0].aperiodicity};
-        choices.cost[kCandidates] = uv - ec * echo;
+        const float echo = keep_echoes_ ? 0 : gate_.next(evidence.power[frame]);
+        choices.estimate.back() = {kNoPitch, choices.estimate[0].aperiodicity};
+        choices.cost.back() = std::lerp(kUnvoicedCost, kUnvoicedCostIfDull, evidence.dullness[frame]) - kEchoDiscount * echo;
         return choices;
     }
 
-    const PitchKernels* kernels_ = &select_pitch_kernels();
-    MethodSettings settings_;
-    bool keep_echoes_;
     double hop_s_;
+    bool keep_echoes_;
     FineSignal fine_;
-    int stride_;
-    std::vector<Lag> lags_;
-    DipRules rules_;
-    std::size_t reach_;
+    Periodicity periodicity_;
     Frames frames_;
-    std::vector<Row> rows_, differences_;
+    EchoGate gate_;
     Path path_;
-    float peak_db_ = -300;
-    float pw = 0.0034, dec = 200, e0 = 8, e1 = 8, uv = 0.55, ec = 0.8;
+    std::size_t latency_samples_;
 };
 
 }  // namespace

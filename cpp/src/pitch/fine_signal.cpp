@@ -8,6 +8,7 @@ namespace birdcore::pitch {
 namespace {
 
 constexpr double kSamplesPerPeriod = 7.5;
+constexpr double kHighpassPerMinHz = 0.88;
 constexpr double kHarmonicsTopHz = 11000;  // harmonics help up to here, whatever the range
 
 /// A Hamming-windowed sinc at `t` samples from its centre; `cutoff` is in cycles per sample.
@@ -15,6 +16,11 @@ float lowpass_tap(double t, double cutoff, double half_length) {
     constexpr double kPi = std::numbers::pi;
     const double sinc = t == 0 ? 2 * cutoff : std::sin(2 * kPi * cutoff * t) / (kPi * t);
     return static_cast<float>(sinc * (0.54 + 0.46 * std::cos(kPi * t / half_length)));
+}
+
+/// Near the Nyquist frequency the band lies close to its mirror image, and needs a sharper filter.
+std::size_t lowpass_half_length(double top_hz, double rate_hz) {
+    return to_samples((top_hz > 0.35 * rate_hz ? 4.5 : 2.5) / top_hz, rate_hz);
 }
 
 /// Fourth-order Butterworth.
@@ -32,9 +38,8 @@ FineSignal::FineSignal(double input_rate_hz, Range range)
       up_(static_cast<std::size_t>(std::ceil(kSamplesPerPeriod * top_hz_ / input_rate_hz))),
       down_(static_cast<std::size_t>(std::max(1.0, input_rate_hz / (kSamplesPerPeriod * top_hz_)))),
       rate_hz_(input_rate_hz * up_ / down_),
-      half_length_(
-          to_samples((top_hz_ > 0.35 * input_rate_hz ? 4.5 : 2.5) / top_hz_, input_rate_hz)),
-      highpass_(rumble_filter(0.88 * range.min_hz, input_rate_hz)),
+      half_length_(lowpass_half_length(top_hz_, input_rate_hz)),
+      highpass_(rumble_filter(kHighpassPerMinHz * range.min_hz, input_rate_hz)),
       input_(2 * half_length_, kMaxPiece),
       phase_(kMaxPiece),
       output_(kMaxPiece * up_) {
@@ -86,20 +91,20 @@ void FineSignal::reset() noexcept {
 std::vector<Lag> FineSignal::lags(double cost_per_octave) const {
     // Only short periods need every lag. A long one belongs to a sound whose power lies well
     // below top_hz, so that its dips are wide.
-    const int kLastDenseLag = 48;
-    const double longest = dip_rules(0).max_lag_samples;
+    constexpr int kLastDenseLag = 24;
+    const double longest = lag_limits().max_samples;
     std::vector<Lag> lags;
     for (int lag = 1; lag <= longest + 4; lag += lag < kLastDenseLag ? 1 : 2) {
         const double octaves = std::log2(lag * top_hz_ / rate_hz_);
-        lags.push_back({lag, 0, static_cast<float>(cost_per_octave * std::max(0.0, octaves))});
+        lags.push_back({lag, static_cast<float>(cost_per_octave * std::max(0.0, octaves))});
     }
     return lags;
 }
 
-DipRules FineSignal::dip_rules(double repeat_cost) const noexcept {
+LagLimits FineSignal::lag_limits() const noexcept {
     constexpr double kSlack = 1.005;  // keeps a tone that lies exactly on a limit
     return {static_cast<float>(rate_hz_ / range_.max_hz / kSlack),
-            static_cast<float>(rate_hz_ / range_.min_hz * kSlack), static_cast<float>(repeat_cost)};
+            static_cast<float>(rate_hz_ / range_.min_hz * kSlack)};
 }
 
 }  // namespace birdcore::pitch

@@ -27,9 +27,9 @@ public:
     std::size_t max_output() const noexcept { return output_.size(); }
     std::size_t latency_input_samples() const noexcept { return half_length_; }
 
-    /// The lags to try, in samples at rate_hz(). The caller sets their n_terms.
+    /// The lags to try, in samples at rate_hz().
     std::vector<Lag> lags(double cost_per_octave) const;
-    DipRules dip_rules(double repeat_cost) const noexcept;
+    LagLimits lag_limits() const noexcept;
 
 private:
     void remove_rumble(std::span<const float> piece) noexcept;

@@ -8,18 +8,15 @@ namespace {
 
 constexpr double kReferenceHopS = 0.0017;  // the hop at which a frame's costs count once
 constexpr double kLookAheadS = 0.06;
+constexpr float kCostPerOctave = 1;  // of a move between frames
+constexpr float kSwitchCost = 0.4F;  // between voiced and unvoiced
 constexpr std::size_t kUnvoicedState = kCandidates;
 
 }  // namespace
 
 Path::Path(double hop_s)
     : frame_weight_(static_cast<float>(hop_s / kReferenceHopS)),
-      steps_(2 * std::max<std::size_t>(4, std::lround(kLookAheadS / hop_s))) {
-    kJumpCost = 1;
-    kSwitchCost = 0.4;
-    kFree = 0;
-    kCap = 9;
-}
+      steps_(2 * std::max<std::size_t>(4, std::lround(kLookAheadS / hop_s))) {}
 
 void Path::push(const Choices& choices, Callback<PitchEstimate> report) noexcept {
     Step& step = steps_[n_steps_++];
@@ -33,11 +30,7 @@ void Path::push(const Choices& choices, Callback<PitchEstimate> report) noexcept
         std::size_t best_from = kUnvoicedState;
         for (std::size_t from = 0; from < kCandidates; ++from) {
             const float move =
-                is_voiced
-                    ? std::min(
-                          kCap,
-                          kJumpCost * std::max(0.F, std::abs(octave[to] - octave_[from]) - kFree))
-                    : kSwitchCost;
+                is_voiced ? kCostPerOctave * std::abs(octave[to] - octave_[from]) : kSwitchCost;
             const float cost = total_[from] + move;
             best_from = cost < best ? from : best_from;
             best = std::min(best, cost);

@@ -44,7 +44,6 @@ private:
     std::size_t n_steps_ = 0;
     std::array<float, kStates> total_{};
     std::array<float, kCandidates> octave_{};
-    float kJumpCost, kSwitchCost, kFree, kCap;
 };
 
 }  // namespace birdcore::pitch

@@ -9,7 +9,7 @@
 namespace birdcore::BIRDCORE_LEVEL {
 namespace {
 
-using pitch::Dips, pitch::Lag, pitch::Row, pitch::kBatch, pitch::kCandidates;
+using pitch::Comparison, pitch::Dips, pitch::Lag, pitch::Row, pitch::kBatch, pitch::kCandidates;
 
 template <std::size_t kVectors>
 BIRDCORE_INLINE void filter_vectors(const float* samples, const float* taps, std::size_t n_taps,
@@ -57,10 +57,10 @@ constexpr std::size_t zipped(std::size_t i) {
 
 /// Zipping the first half of the vectors with the second, log2(kLanes) times, transposes them.
 template <std::size_t kRounds = kLanes>
-BIRDCORE_INLINE void store_transposed(const Vec (&tile)[kLanes], Row* rows, std::size_t lane) {
+BIRDCORE_INLINE void store_transposed(const Vec (&tile)[kLanes], const std::size_t* places, Row* rows, std::size_t lane) {
     if constexpr (kRounds == 1) {
 #pragma GCC unroll 16
-        for (std::size_t i = 0; i < kLanes; ++i) store(&rows[i][lane], tile[i]);
+        for (std::size_t i = 0; i < kLanes; ++i) store(&rows[places[i]][lane], tile[i]);
     } else {
         Vec next[kLanes];
 #pragma GCC unroll 8
@@ -68,60 +68,104 @@ BIRDCORE_INLINE void store_transposed(const Vec (&tile)[kLanes], Row* rows, std:
             next[2 * i] = shuffle<zipped<0>>(tile[i], tile[i + kLanes / 2]);
             next[2 * i + 1] = shuffle<zipped<kLanes / 2>>(tile[i], tile[i + kLanes / 2]);
         }
-        store_transposed<kRounds / 2>(next, rows, lane);
+        store_transposed<kRounds / 2>(next, places, rows, lane);
     }
 }
 
-void interleave(const float* const* starts, std::size_t n_rows, Row* rows) {
+void interleave(const float* const* starts, const std::size_t* places, std::size_t n_rows, Row* rows) {
     for (std::size_t row = 0; row < n_rows; row += kLanes) {
         for (std::size_t lane = 0; lane < kBatch; lane += kLanes) {
             Vec tile[kLanes];
 #pragma GCC unroll 16
             for (std::size_t i = 0; i < kLanes; ++i) tile[i] = load(starts[lane + i] + row);
-            store_transposed(tile, rows + row, lane);
+            store_transposed(tile, places + row, rows, lane);
         }
     }
 }
 
-void differences(const Row* centre, int stride, const Lag* lags, std::size_t n_lags, Row* out) {
-    constexpr std::size_t kParts = kBatch / kLanes;
+constexpr std::size_t kParts = kBatch / kLanes;  // vectors in a row
+
+BIRDCORE_INLINE Row difference(const Row* early, const Row* late, std::size_t step, std::size_t n_terms) {
     constexpr std::size_t kChains = 4 / kParts;  // independent sums hide the latency of fma
-    for (std::size_t i = 0; i < n_lags; ++i) {
-        const Lag& lag = lags[i];
-        const Row* early = centre - ((lag.n_terms - 1) * stride + lag.samples) / 2;
-        Vec sums[kChains][kParts] = {};
-        for (int term = 0; term < lag.n_terms; term += kChains) {
+    Vec sums[kChains][kParts] = {};
+    for (std::size_t term = 0; term < n_terms; term += kChains) {
 #pragma GCC unroll 4
-            for (std::size_t chain = 0; chain < kChains; ++chain, early += stride) {
+        for (std::size_t chain = 0; chain < kChains; ++chain) {
+            const std::size_t row = (term + chain) * step;
 #pragma GCC unroll 4
-                for (std::size_t part = 0; part < kParts; ++part) {
-                    sums[chain][part] = add_squared_difference(&early[0][part * kLanes],
-                                                               &early[lag.samples][part * kLanes],
-                                                               sums[chain][part]);
-                }
+            for (std::size_t part = 0; part < kParts; ++part) {
+                sums[chain][part] = add_squared_difference(
+                    &early[row][part * kLanes], &late[row][part * kLanes], sums[chain][part]);
             }
         }
-        for (std::size_t part = 0; part < kParts; ++part) {
-            Vec total = sums[0][part];
-            for (std::size_t chain = 1; chain < kChains; ++chain) total += sums[chain][part];
-            store(&out[i][part * kLanes], total * (1.0F / static_cast<float>(lag.n_terms)));
+    }
+    Row mean;
+    for (std::size_t part = 0; part < kParts; ++part) {
+        Vec total = sums[0][part];
+        for (std::size_t chain = 1; chain < kChains; ++chain) total += sums[chain][part];
+        store(&mean[part * kLanes], total * (1 / static_cast<float>(n_terms)));
+    }
+    return mean;
+}
+
+void differences(const Row* rows, std::size_t step, const Comparison* comparisons,
+                 std::size_t n_comparisons, Row* out) {
+    for (std::size_t i = 0; i < n_comparisons; ++i) {
+        const Comparison& runs = comparisons[i];
+        out[i] = difference(rows + runs.early_row, rows + runs.late_row, step, runs.n_terms);
+    }
+}
+
+Row mean_square(const Row* rows, std::size_t n_rows) {
+    Row mean;
+    for (std::size_t lane = 0; lane < kBatch; lane += kLanes) {
+        Vec total{};
+        for (std::size_t i = 0; i < n_rows; ++i) {
+            const Vec value = load(&rows[i][lane]);
+            total = fma(value, value, total);
+        }
+        store(&mean[lane], total / static_cast<float>(n_rows));
+    }
+    return mean;
+}
+
+void subtract_local_mean(Row* rows, std::size_t n_rows, std::size_t half, const Row& share) {
+    for (std::size_t lane = 0; lane < kBatch; lane += kLanes) {
+        const Vec weight = load(&share[lane]) / -static_cast<float>(2 * half + 1);
+        Vec total{};
+        for (std::size_t i = 0; i < 2 * half; ++i) total += load(&rows[i][lane]);
+        Vec leaving{};
+        for (std::size_t i = 0; i + 2 * half < n_rows; ++i) {
+            total += load(&rows[i + 2 * half][lane]) - leaving;
+            leaving = load(&rows[i][lane]);
+            store(&rows[i][lane], fma(total, weight, load(&rows[i + half][lane])));
         }
     }
 }
+
+/// The distances from a lag to its two neighbours, with the reciprocals that a parabola needs.
+struct Spacing {
+    Spacing(float to_left, float to_right)
+        : left(to_left),
+          right(to_right),
+          per_left(1 / left),
+          per_right(1 / right),
+          per_both(1 / (left + right)) {}
+    float left, right, per_left, per_right, per_both;
+};
 
 struct Vertex {
     Vec offset, value;
 };
 
-/// The turning point of the parabola through y[0], y[1] and y[2], which lie `left` and `right`
-/// samples apart. It is kept within a step of the middle point.
-BIRDCORE_INLINE Vertex vertex(const Vec (&y)[3], float left, float right) {
-    const Vec slope_left = (y[1] - y[0]) * (1 / left), slope_right = (y[2] - y[1]) * (1 / right);
-    const Vec curvature = (slope_right - slope_left) * (1 / (left + right));
-    const Vec slope = fma(curvature, splat(left), slope_left);
-    const Vec unbounded = curvature > 0.0F ? -0.5F * slope / curvature : Vec{};
-    const Vec offset = min(max(unbounded, splat(-left)), splat(right));
-    return {offset, fma(0.5F * slope, offset, y[1])};
+/// The turning point of the parabola through three values, kept between the outer two.
+BIRDCORE_INLINE Vertex vertex(Vec before, Vec middle, Vec after, const Spacing& spacing) {
+    const Vec slope_left = (middle - before) * spacing.per_left;
+    const Vec curvature = ((after - middle) * spacing.per_right - slope_left) * spacing.per_both;
+    const Vec half_slope = 0.5F * fma(curvature, splat(spacing.left), slope_left);
+    const Vec unbounded = curvature > 0.0F ? -half_slope / curvature : Vec{};
+    const Vec offset = min(max(unbounded, splat(-spacing.left)), splat(spacing.right));
+    return {offset, fma(half_slope, offset, middle)};
 }
 
 struct Candidate {
@@ -142,33 +186,30 @@ BIRDCORE_INLINE void insert(Candidate moving, Candidate (&best)[kCandidates]) {
 }
 
 void find_dips_in_lanes(const Row* differences, const Lag* lags, std::size_t n_lags,
-                        const pitch::DipRules& rules, std::size_t lane, Dips& dips) {
+                        pitch::LagLimits limits, std::size_t lane, Dips& dips) {
     const Vec none = splat(pitch::kNoCandidate);
     Candidate best[kCandidates];
-    for (Candidate& place : best) place = {none, splat(1), splat(rules.min_lag_samples)};
-    Vec raw[3] = {}, normalised[3] = {}, area{}, deepest = none;
-    float left = 1, previous_lag = 0;
+    for (Candidate& place : best) place = {none, splat(1), splat(limits.min_samples)};
+    Vec before{}, middle{}, area{};
+    Spacing spacing(1, 1);
+    float lag = 0;  // of `middle`
     for (std::size_t i = 0; i < n_lags; ++i) {
-        const auto lag = static_cast<float>(lags[i].samples);
-        const float right = lag - previous_lag;
-        raw[0] = raw[1], raw[1] = raw[2];
-        raw[2] = load(&differences[i][lane]) + pitch::kSilentPower;
-        area = fma(raw[2], splat(right), area);
-        normalised[0] = normalised[1], normalised[1] = normalised[2];
-        normalised[2] = raw[2] * lag / area;
-        const Mask is_dip = (raw[1] < raw[0]) & (raw[1] <= raw[2]);
+        const float step = static_cast<float>(lags[i].samples) - lag;
+        if (step != spacing.left) spacing = {spacing.right, step};
+        const Vec after = load(&differences[i][lane]) + pitch::kSilentPower;
+        const Mask is_dip = (middle < before) & (middle <= after);
         if (lane_bits(is_dip) != 0) {
-            // Normalisation tilts the curve, so the lag comes from the raw values.
-            const Vec period = previous_lag + vertex(raw, left, right).offset;
-            const Vec depth = max(vertex(normalised, left, right).value, Vec{});
-            const Mask counts =
-                is_dip & (period >= rules.min_lag_samples) & (period <= rules.max_lag_samples);
-            const Vec repeat = depth < deepest ? Vec{} : splat(rules.repeat_cost);
-            insert({counts ? depth + repeat + lags[i - 1].cost : none, depth, period}, best);
-            deepest = counts ? min(deepest, depth) : deepest;
+            const Vertex dip = vertex(before, middle, after, spacing);
+            const Vec period = lag + dip.offset;
+            // The mean so far is taken as constant across the dip, so that it cannot shift it.
+            const Vec depth = max(dip.value, splat(pitch::kSilentPower)) * lag / area;
+            const Mask counts = is_dip & (period >= limits.min_samples) & (period <= limits.max_samples);
+            insert({counts ? depth + lags[i - 1].cost : none, depth, period}, best);
         }
-        left = right;
-        previous_lag = lag;
+        area = fma(after, splat(step), area);
+        before = middle;
+        middle = after;
+        lag += step;
     }
     for (std::size_t k = 0; k < kCandidates; ++k) {
         store(&dips.cost[k][lane], best[k].cost);
@@ -178,15 +219,15 @@ void find_dips_in_lanes(const Row* differences, const Lag* lags, std::size_t n_l
 }
 
 void find_dips(const Row* differences, const Lag* lags, std::size_t n_lags,
-               const pitch::DipRules& rules, Dips& dips) {
+               pitch::LagLimits limits, Dips& dips) {
     for (std::size_t lane = 0; lane < kBatch; lane += kLanes) {
-        find_dips_in_lanes(differences, lags, n_lags, rules, lane, dips);
+        find_dips_in_lanes(differences, lags, n_lags, limits, lane, dips);
     }
 }
 
 }  // namespace
 
-const pitch::PitchKernels pitch_kernels{filter, mean_squared_difference, interleave, differences,
+const pitch::PitchKernels pitch_kernels{filter, mean_squared_difference, interleave, differences, mean_square, subtract_local_mean,
                                         find_dips};
 
 }  // namespace birdcore::BIRDCORE_LEVEL

@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "dsp/denormals.hpp"
 #include "dsp/require.hpp"
-#include "pitch/fine_signal.hpp"
+#include "pitch/periodicity.hpp"
 
 namespace birdcore {
 namespace {
@@ -13,6 +14,15 @@ namespace {
 using namespace pitch;
 
 constexpr double kMinPeriods = 2.5;  // in the window
+
+// More than the tracker's, since no neighbouring frames argue against a subharmonic.
+constexpr double kCostPerOctave = 0.03;
+constexpr float kCleanBelow = 0.15F;  // aperiodicity
+
+/// The most aperiodicity that counts as voiced. The shorter the window, the better noise repeats.
+float voicing_limit(double window_s) {
+    return std::lerp(0.45F, 0.6F, ramp(static_cast<float>(window_s), 0.008F, 0.016F));
+}
 
 Range meter_range(const PitchMeter::Config& config) {
     require(config.window_s >= 0.002 && config.window_s <= 0.2, "the pitch window is ",
@@ -37,25 +47,55 @@ struct PitchMeter::State {
           fine_per_input(fine.rate_hz() / config.rate_hz),
           window_samples(to_samples(config.window_s, config.rate_hz)),
           history_samples(to_samples(config.history_s, config.rate_hz)),
-          lags(fine.lags(0.03)),
-          rules(fine.dip_rules(0.03)),
+          lags(fine.lags(kCostPerOctave)),
+          limits(fine.lag_limits()),
+          voiced_below(voicing_limit(config.window_s)),
           // The interpolation filter reaches to both sides, and its reach is part of the window.
           n_fine(std::max<double>(
               (window_samples - 2.0 * fine.latency_input_samples()) * fine_per_input,
               1.5 * lags.back().samples)),
           history(n_fine + to_samples(history_samples + 1, fine_per_input), fine.max_output()),
-          differences(lags.size()) {}
+          differences(lags.size()) {
+        const std::size_t n_mean = to_samples(kRumbleMeanS, fine.rate_hz());
+        if (n_fine >= n_mean + 1.5 * lags.back().samples) damped.resize(n_fine - n_mean);
+    }
+
+    /// The pitch of the cheapest dip of the whole window's difference function.
+    PitchEstimate measure(std::span<const float> window) noexcept {
+        for (std::size_t i = 0; i < lags.size(); ++i) {
+            const int lag = lags[i].samples;
+            differences[i][0] = kernels.mean_squared_difference(window.data(), &window[lag], window.size() - lag);
+        }
+        Dips dips{};
+        kernels.find_dips(differences.data(), lags.data(), lags.size(), limits, dips);
+        const float aperiodicity = std::min(dips.depth[0][0], 1.0F);
+        const float dull = dullness(differences.data(), lags, fine.rate_hz())[0];
+        if (aperiodicity > std::lerp(voiced_below, kCleanBelow, dull)) return {kNoPitch, aperiodicity};
+        return {static_cast<float>(fine.rate_hz() / dips.lag_samples[0][0]), aperiodicity};
+    }
+
+    /// The window less its moving mean, and shorter by the length of that mean.
+    std::span<const float> without_rumble(std::span<const float> window) noexcept {
+        const std::size_t n_mean = window.size() - damped.size();
+        double total = std::accumulate(window.data(), window.data() + n_mean, 0.0);
+        for (std::size_t i = 0; i < damped.size(); ++i) {
+            damped[i] = window[i + n_mean / 2] - static_cast<float>(total) / n_mean;
+            total += window[i + n_mean] - static_cast<double>(window[i]);
+        }
+        return damped;
+    }
 
     const PitchKernels& kernels = select_pitch_kernels();
     FineSignal fine;
     double fine_per_input;
     std::size_t window_samples, history_samples;
     std::vector<Lag> lags;
-    DipRules rules;
+    LagLimits limits;
+    float voiced_below;
     std::size_t n_fine;  // the window, in fine samples
     SlidingBuffer history;
-    std::vector<Row> differences;  // only the first lane is used
-    float voiced = 0.6;
+    AlignedVector<Row> differences;  // only the first lane is used
+    std::vector<float> damped;  // empty if the window is too short to lose its ends
 };
 
 PitchMeter::PitchMeter(const Config& config) : state_(std::make_unique<State>(config)) {}
@@ -72,22 +112,15 @@ void PitchMeter::process(std::span<const float> block) noexcept {
 }
 
 PitchEstimate PitchMeter::estimate(std::size_t samples_ago) noexcept {
-    State& s = *state_;
-    if (samples_ago > s.history_samples) return kUnvoiced;
+    State& state = *state_;
+    if (samples_ago > state.history_samples) return kUnvoiced;
     const FlushDenormals flush;
-    const auto fine_ago =
-        static_cast<std::size_t>(std::ceil(samples_ago * s.fine_per_input - 1e-6));
-    const float* window = s.history.end() - fine_ago - s.n_fine;
-    for (std::size_t i = 0; i < s.lags.size(); ++i) {
-        const int lag = s.lags[i].samples;
-        s.differences[i][0] =
-            s.kernels.mean_squared_difference(window, window + lag, s.n_fine - lag);
-    }
-    Dips dips{};
-    s.kernels.find_dips(s.differences.data(), s.lags.data(), s.lags.size(), s.rules, dips);
-    const float aperiodicity = std::min(dips.depth[0][0], 1.0F);
-    if (aperiodicity > s.voiced) return {kNoPitch, aperiodicity};
-    return {static_cast<float>(s.fine.rate_hz() / dips.lag_samples[0][0]), aperiodicity};
+    const auto fine_ago = static_cast<std::size_t>(std::ceil(samples_ago * state.fine_per_input - 1e-6));
+    const std::span window(state.history.end() - fine_ago - state.n_fine, state.n_fine);
+    const PitchEstimate plain = state.measure(window);
+    // Only a clean sound can be a hoot. Any other may be a harmonic stack under low noise.
+    if (plain.aperiodicity < kCleanBelow || state.damped.empty()) return plain;
+    return state.measure(state.without_rumble(window));
 }
 
 void PitchMeter::reset() noexcept {

@@ -1,6 +1,7 @@
 // The pitches searched, and what the pitch processors share.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <limits>
@@ -29,6 +30,11 @@ inline float finite_or_zero(float sample) noexcept { return std::abs(sample) < 1
 
 inline std::size_t to_samples(double seconds, double rate_hz) noexcept {
     return static_cast<std::size_t>(std::llround(seconds * rate_hz));
+}
+
+/// 0 up to `from`, 1 beyond `to`, and a straight line between. `to` may be the smaller.
+inline float ramp(float value, float from, float to) noexcept {
+    return std::clamp((value - from) / (to - from), 0.0F, 1.0F);
 }
 
 /// Where the parabola through three equally spaced values turns, in steps from the middle one.
