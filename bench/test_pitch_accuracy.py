@@ -53,7 +53,9 @@ def synthetic(request):
 @pytest.mark.parametrize("rate_hz", [32_000, 44_100, 48_000])
 def test_auto_on_synthetic_song(synthetic, rate_hz, figure):
     kind, clips = synthetic
-    ours, peers = contest((soxr.resample(a, r, rate_hz), rate_hz, truth, r) for a, r, truth in clips)
+    ours, peers = contest(
+        (soxr.resample(a, r, rate_hz), rate_hz, truth, r) for a, r, truth in clips
+    )
     name = f"pitch: {kind} at {rate_hz} Hz"
     figure(f"{name}, GPE", ours.gpe_percent, "%", at_most=0.3)
     figure(f"{name}, FPE", ours.fpe_hz, "Hz")
@@ -68,7 +70,9 @@ def test_the_published_methods(synthetic, figure):
     for method in ("yin", "yin-bird", "hps"):
         window_s = 0.002 if kind == "trills" and method != "hps" else None  # as in the paper
         tracks = (track_pitch(a, r, method=method, window_s=window_s) for a, r, _ in clips)
-        result = mean(errors(t.time_s, t.f0_hz, c[2], c[1]) for t, c in zip(tracks, clips, strict=True))
+        result = mean(
+            errors(t.time_s, t.f0_hz, c[2], c[1]) for t, c in zip(tracks, clips, strict=True)
+        )
         gpe_percent[method] = result.gpe_percent
         figure(f"pitch: {kind}, GPE of {method}", result.gpe_percent, "%")
         figure(f"pitch: {kind}, FFE of {method}", result.ffe_percent, "%")
@@ -104,8 +108,12 @@ def test_auto_agrees_with_praat_on_distance_calls(data_dir, name, chosen, figure
         ours_hz = track.f0_hz[np.rint(time_s / track.time_s[1]).astype(int)]
         ratios += list(ours_hz[praat_hz > 0] / praat_hz[praat_hz > 0])
     voiced = np.array(ratios)[np.isfinite(ratios)]
-    figure(f"pitch: {name} calls, voiced of Praat's", 100 * len(voiced) / len(ratios), "%", at_least=80)
-    figure(f"pitch: {name} calls, within 10%", 100 * np.mean(abs(voiced - 1) <= 0.1), "%", at_least=95)
+    figure(
+        f"pitch: {name} calls, voiced of Praat's", 100 * len(voiced) / len(ratios), "%", at_least=80
+    )
+    figure(
+        f"pitch: {name} calls, within 10%", 100 * np.mean(abs(voiced - 1) <= 0.1), "%", at_least=95
+    )
 
 
 def test_the_meter_on_8_ms_of_a_stack(figure):
@@ -130,7 +138,9 @@ def test_the_meter_follows_the_tracker_on_real_song(data_dir, files, syllable, a
         for onset_s in read_labels(f"{path}.not.mat").onsets_of(syllable):
             end = round((onset_s + after_s) * rate_hz)
             meter.process(audio[end - rate_hz // 10 : end])
-            offline_hz = np.interp((end - meter.latency_samples) / rate_hz, track.time_s, track.f0_hz)
+            offline_hz = np.interp(
+                (end - meter.latency_samples) / rate_hz, track.time_s, track.f0_hz
+            )
             ratios.append(meter.pitch_hz() / offline_hz)
     median = np.median(np.nan_to_num(np.abs(np.array(ratios) - 1), nan=1))
     name = f"pitch: meter against auto, {files.split('/')[0]}, median difference"

@@ -12,7 +12,9 @@ from birdcore.pitch.meter import PitchMeter
 from birdcore.pitch.track import track_pitch
 from support import pitch_set
 
-AUDIO = np.concatenate([pitch_set.make(kind, 101)[0][:88_200] for kind in pitch_set.KINDS]).astype(np.float32)
+AUDIO = np.concatenate([pitch_set.make(kind, 101)[0][:88_200] for kind in pitch_set.KINDS]).astype(
+    np.float32
+)
 RATE_HZ = pitch_set.RATE
 
 

@@ -42,7 +42,10 @@ def echo_gate(levels_db):
 
 def praat(audio, rate_hz, **settings):
     pitch = parselmouth.Sound(audio.astype(float), rate_hz).to_pitch_ac(
-        time_step=hop_samples(rate_hz) / rate_hz, pitch_floor=MIN_HZ, pitch_ceiling=MAX_HZ, **settings
+        time_step=hop_samples(rate_hz) / rate_hz,
+        pitch_floor=MIN_HZ,
+        pitch_ceiling=MAX_HZ,
+        **settings,
     )
     return pitch.xs(), pitch.selected_array["frequency"]
 
@@ -52,7 +55,9 @@ def aubio_yinfast(audio, rate_hz):
     tracker = aubio.pitch("yinfast", n_buffer, hop, rate_hz)
     tracker.set_tolerance(0.3)
     tracker.set_silence(-200)
-    f0_hz = np.array([tracker(block)[0] for block in audio[: len(audio) // hop * hop].reshape(-1, hop)])
+    f0_hz = np.array(
+        [tracker(block)[0] for block in audio[: len(audio) // hop * hop].reshape(-1, hop)]
+    )
     # It compares the older half of its buffer, so a frame is dated well before the buffer's end.
     return (hop * np.arange(1, len(f0_hz) + 1) - 0.7 * n_buffer) / rate_hz, f0_hz
 

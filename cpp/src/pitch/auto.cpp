@@ -23,6 +23,21 @@ float formant_cost(PitchEstimate candidate) {
            std::max(0.0F, candidate.aperiodicity - kWhistleAperiodicity);
 }
 
+/// Low noise deepens the dip at twice the period by chance, and more so the noisier the frame.
+/// A candidate therefore yields to one an octave above it that repeats nearly as well.
+float subharmonic_cost(PitchEstimate candidate, std::span<const PitchEstimate> rivals) {
+    constexpr float kNearlyAsWell = 1.4F, kOctaveTolerance = 0.04F;
+    const float limit = kNearlyAsWell * candidate.aperiodicity;
+    float cost = 0;
+    for (const PitchEstimate& rival : rivals) {
+        const float mistuning_hz = std::abs(rival.f0_hz - 2 * candidate.f0_hz);
+        if (mistuning_hz < kOctaveTolerance * candidate.f0_hz) {
+            cost = std::max(cost, limit - rival.aperiodicity);
+        }
+    }
+    return cost;
+}
+
 /// Tells reverberation by its level: far below a peak that is forgotten as fast as a room rings
 /// down. A note that fades more slowly than that takes the peak down with it, and is kept.
 class EchoGate {
@@ -86,11 +101,17 @@ private:
         for (std::size_t k = 0; k < kCandidates; ++k) {
             choices.estimate[k] = {static_cast<float>(fine_.rate_hz()) / dips.lag_samples[k][frame],
                                    std::min(dips.depth[k][frame], 1.0F)};
-            choices.cost[k] = dips.cost[k][frame] + formant_cost(choices.estimate[k]);
+        }
+        const std::span candidates(choices.estimate.data(), kCandidates);
+        for (std::size_t k = 0; k < kCandidates; ++k) {
+            choices.cost[k] = dips.cost[k][frame] + formant_cost(candidates[k]) +
+                              subharmonic_cost(candidates[k], candidates);
         }
         const float echo = keep_echoes_ ? 0 : gate_.next(evidence.power[frame]);
         choices.estimate.back() = {kNoPitch, choices.estimate[0].aperiodicity};
-        choices.cost.back() = std::lerp(kUnvoicedCost, kUnvoicedCostIfDull, evidence.dullness[frame]) - kEchoDiscount * echo;
+        choices.cost.back() =
+            std::lerp(kUnvoicedCost, kUnvoicedCostIfDull, evidence.dullness[frame]) -
+            kEchoDiscount * echo;
         return choices;
     }
 

@@ -23,7 +23,11 @@ public:
     void reset() noexcept;
 
     double rate_hz() const noexcept { return rate_hz_; }
-    double top_hz() const noexcept { return top_hz_; }  ///< The highest frequency kept.
+    /// Lags need the fine rate, but a sum over a window needs only twice the highest frequency
+    /// kept. So the samples can be dealt into this many combs, and a sum taken along one.
+    std::size_t n_combs() const noexcept {
+        return static_cast<std::size_t>(rate_hz_ / (2 * top_hz_));
+    }
     std::size_t max_output() const noexcept { return output_.size(); }
     std::size_t latency_input_samples() const noexcept { return half_length_; }
 

@@ -10,7 +10,7 @@
 namespace birdcore::pitch {
 namespace {
 
-constexpr std::size_t kHarmonics = 6;
+constexpr std::size_t kHarmonics = 10;
 constexpr std::size_t kPadding = 4;  // so that whole multiples of a bin stay on the harmonics
 // Power is floored 30 dB below the peak. One missing harmonic then cannot zero a product, and
 // noise cannot decide between a whistle and its subharmonics.

@@ -14,7 +14,7 @@ constexpr double kPowerWindowS = 0.0034;
 // The search for a hoot needs only every fourth row and every other lag of a comb.
 constexpr std::size_t kHootStep = 4;
 constexpr double kShortestHootS = 0.001;
-constexpr double kHootWindowPeriods = 2;  // of the longest lag
+constexpr double kHootWindowPeriods = 2;                    // of the longest lag
 constexpr float kSurelyHoot = 0.1F, kSurelyNoHoot = 0.25F;  // aperiodicities
 
 }  // namespace
@@ -44,7 +44,7 @@ Row dullness(const Row* differences, std::span<const Lag> lags, double rate_hz) 
 Periodicity::Periodicity(const FineSignal& fine, double window_s)
     : kernels_(&select_pitch_kernels()),
       rate_hz_(fine.rate_hz()),
-      n_combs_(static_cast<std::size_t>(rate_hz_ / (2 * fine.top_hz()))),
+      n_combs_(fine.n_combs()),
       mean_half_(to_samples(kRumbleMeanS / 2, rate_hz_ / n_combs_)),
       lags_(fine.lags(kCostPerOctave)),
       limits_(fine.lag_limits()),
@@ -63,7 +63,8 @@ Periodicity::Periodicity(const FineSignal& fine, double window_s)
     for (const Lag& lag : lags_) {  // damp_rumble will have moved the rows by `shift`
         comparisons_.push_back(centred(reach() - shift, lag.samples, window(lag.samples), 1));
     }
-    for (std::size_t lag = longest; lag > kShortestHootS * rate_hz_ + 2 * n_combs_; lag -= 2 * n_combs_) {
+    for (std::size_t lag = longest; lag > kShortestHootS * rate_hz_ + 2 * n_combs_;
+         lag -= 2 * n_combs_) {
         hoot_comparisons_.push_back(centred(reach(), lag - lag % n_combs_, hoot_window, kHootStep));
     }
 }
@@ -85,7 +86,8 @@ Comparison Periodicity::centred(std::size_t centre, std::size_t lag, double wind
 /// That band is therefore turned down in every frame but those that hold a hoot.
 void Periodicity::damp_rumble() noexcept {
     const std::size_t n_lags = hoot_comparisons_.size();
-    kernels_->differences(rows_.data(), kHootStep, hoot_comparisons_.data(), n_lags, differences_.data());
+    kernels_->differences(rows_.data(), kHootStep, hoot_comparisons_.data(), n_lags,
+                          differences_.data());
     Row least{}, total{}, share{};
     least.fill(std::numeric_limits<float>::max());
     for (std::size_t i = 0; i < n_lags; ++i) {
@@ -111,7 +113,8 @@ Evidence Periodicity::measure(const std::array<const float*, kBatch>& centres) n
     Evidence evidence{};
     kernels_->find_dips(differences_.data(), lags_.data(), lags_.size(), limits_, evidence.dips);
     const std::size_t n_rows = to_samples(kPowerWindowS, rate_hz_ / n_combs_);
-    evidence.power = kernels_->mean_square(&rows_[reach() / n_combs_ - mean_half_ - n_rows / 2], n_rows);
+    evidence.power =
+        kernels_->mean_square(&rows_[reach() / n_combs_ - mean_half_ - n_rows / 2], n_rows);
     evidence.dullness = dullness(differences_.data(), lags_, rate_hz_);
     return evidence;
 }

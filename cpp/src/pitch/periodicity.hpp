@@ -27,9 +27,8 @@ struct Evidence {
 
 /// Measures how well each of a batch of frames repeats at every lag.
 ///
-/// Lags need the fine rate, but a sum over a window needs only twice the signal's top frequency.
-/// The fine samples are therefore dealt into several combs, and a comparison takes a run from each
-/// of two combs. Each run is contiguous, which keeps the work in the first-level cache.
+/// A comparison takes a run from each of two combs of the fine signal. A comb's rows are
+/// contiguous, which keeps the work in the first-level cache.
 class Periodicity {
 public:
     /// A lag is tried on `window_s` plus a number of its own periods.

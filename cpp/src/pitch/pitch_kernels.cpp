@@ -45,9 +45,12 @@ float mean_squared_difference(const float* a, const float* b, std::size_t n) {
         even = add_squared_difference(a + i, b + i, even);
         odd = add_squared_difference(a + i + kLanes, b + i + kLanes, odd);
     }
-    float total = sum(even + odd);
-    for (; i < n; ++i) total += (a[i] - b[i]) * (a[i] - b[i]);
-    return total / static_cast<float>(n);
+    for (; i < n; i += kLanes) {
+        const Vec difference = load(a + i) - load(b + i);
+        const Vec inside = lane_numbers() < static_cast<float>(n - i) ? difference : Vec{};
+        even = fma(inside, inside, even);
+    }
+    return sum(even + odd) / static_cast<float>(n);
 }
 
 template <std::size_t kStart>
@@ -57,7 +60,8 @@ constexpr std::size_t zipped(std::size_t i) {
 
 /// Zipping the first half of the vectors with the second, log2(kLanes) times, transposes them.
 template <std::size_t kRounds = kLanes>
-BIRDCORE_INLINE void store_transposed(const Vec (&tile)[kLanes], const std::size_t* places, Row* rows, std::size_t lane) {
+BIRDCORE_INLINE void store_transposed(const Vec (&tile)[kLanes], const std::size_t* places,
+                                      Row* rows, std::size_t lane) {
     if constexpr (kRounds == 1) {
 #pragma GCC unroll 16
         for (std::size_t i = 0; i < kLanes; ++i) store(&rows[places[i]][lane], tile[i]);
@@ -72,7 +76,8 @@ BIRDCORE_INLINE void store_transposed(const Vec (&tile)[kLanes], const std::size
     }
 }
 
-void interleave(const float* const* starts, const std::size_t* places, std::size_t n_rows, Row* rows) {
+void interleave(const float* const* starts, const std::size_t* places, std::size_t n_rows,
+                Row* rows) {
     for (std::size_t row = 0; row < n_rows; row += kLanes) {
         for (std::size_t lane = 0; lane < kBatch; lane += kLanes) {
             Vec tile[kLanes];
@@ -85,7 +90,8 @@ void interleave(const float* const* starts, const std::size_t* places, std::size
 
 constexpr std::size_t kParts = kBatch / kLanes;  // vectors in a row
 
-BIRDCORE_INLINE Row difference(const Row* early, const Row* late, std::size_t step, std::size_t n_terms) {
+BIRDCORE_INLINE Row difference(const Row* early, const Row* late, std::size_t step,
+                               std::size_t n_terms) {
     constexpr std::size_t kChains = 4 / kParts;  // independent sums hide the latency of fma
     Vec sums[kChains][kParts] = {};
     for (std::size_t term = 0; term < n_terms; term += kChains) {
@@ -203,7 +209,8 @@ void find_dips_in_lanes(const Row* differences, const Lag* lags, std::size_t n_l
             const Vec period = lag + dip.offset;
             // The mean so far is taken as constant across the dip, so that it cannot shift it.
             const Vec depth = max(dip.value, splat(pitch::kSilentPower)) * lag / area;
-            const Mask counts = is_dip & (period >= limits.min_samples) & (period <= limits.max_samples);
+            const Mask counts =
+                is_dip & (period >= limits.min_samples) & (period <= limits.max_samples);
             insert({counts ? depth + lags[i - 1].cost : none, depth, period}, best);
         }
         area = fma(after, splat(step), area);
@@ -218,8 +225,8 @@ void find_dips_in_lanes(const Row* differences, const Lag* lags, std::size_t n_l
     }
 }
 
-void find_dips(const Row* differences, const Lag* lags, std::size_t n_lags,
-               pitch::LagLimits limits, Dips& dips) {
+void find_dips(const Row* differences, const Lag* lags, std::size_t n_lags, pitch::LagLimits limits,
+               Dips& dips) {
     for (std::size_t lane = 0; lane < kBatch; lane += kLanes) {
         find_dips_in_lanes(differences, lags, n_lags, limits, lane, dips);
     }
@@ -227,8 +234,9 @@ void find_dips(const Row* differences, const Lag* lags, std::size_t n_lags,
 
 }  // namespace
 
-const pitch::PitchKernels pitch_kernels{filter, mean_squared_difference, interleave, differences, mean_square, subtract_local_mean,
-                                        find_dips};
+const pitch::PitchKernels pitch_kernels{
+    filter,      mean_squared_difference, interleave, differences,
+    mean_square, subtract_local_mean,     find_dips};
 
 }  // namespace birdcore::BIRDCORE_LEVEL
 

@@ -39,7 +39,7 @@ struct PitchKernels {
     /// out[i] = sum over k of taps[k] * samples[i + k]. Works on whole multiples of 16 outputs.
     void (*filter)(const float* samples, std::size_t n, const float* taps, std::size_t n_taps,
                    float* out);
-    /// The mean of (a[i] - b[i])^2.
+    /// The mean of (a[i] - b[i])^2. May read a vector past the end of each.
     float (*mean_squared_difference)(const float* a, const float* b, std::size_t n);
     /// rows[places[i]][frame] = starts[frame][i], for a multiple of 16 rows.
     void (*interleave)(const float* const* starts, const std::size_t* places, std::size_t n_rows,
@@ -53,8 +53,8 @@ struct PitchKernels {
     void (*subtract_local_mean)(Row* rows, std::size_t n_rows, std::size_t half, const Row& share);
     /// Applies YIN's cumulative-mean normalisation and keeps the cheapest dips. A dip is judged
     /// by its interpolated depth: at whole lags a high whistle's first dip looks too shallow.
-    void (*find_dips)(const Row* differences, const Lag* lags, std::size_t n_lags,
-                      LagLimits limits, Dips& dips);
+    void (*find_dips)(const Row* differences, const Lag* lags, std::size_t n_lags, LagLimits limits,
+                      Dips& dips);
 };
 
 }  // namespace birdcore::pitch

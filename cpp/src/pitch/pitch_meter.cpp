@@ -55,6 +55,7 @@ struct PitchMeter::State {
               (window_samples - 2.0 * fine.latency_input_samples()) * fine_per_input,
               1.5 * lags.back().samples)),
           history(n_fine + to_samples(history_samples + 1, fine_per_input), fine.max_output()),
+          combs(n_fine + kMaxLanes),
           differences(lags.size()) {
         const std::size_t n_mean = to_samples(kRumbleMeanS, fine.rate_hz());
         if (n_fine >= n_mean + 1.5 * lags.back().samples) damped.resize(n_fine - n_mean);
@@ -62,24 +63,33 @@ struct PitchMeter::State {
 
     /// The pitch of the cheapest dip of the whole window's difference function.
     PitchEstimate measure(std::span<const float> window) noexcept {
+        const std::size_t n_combs = fine.n_combs(), n_each = window.size() / n_combs;
+        const float* first = &window[window.size() % n_combs];
+        for (std::size_t comb = 0; comb < n_combs; ++comb) {
+            for (std::size_t i = 0; i < n_each; ++i)
+                combs[comb * n_each + i] = first[i * n_combs + comb];
+        }
         for (std::size_t i = 0; i < lags.size(); ++i) {
-            const int lag = lags[i].samples;
-            differences[i][0] = kernels.mean_squared_difference(window.data(), &window[lag], window.size() - lag);
+            const std::size_t rows = lags[i].samples / n_combs, comb = lags[i].samples % n_combs;
+            differences[i][0] = kernels.mean_squared_difference(
+                combs.data(), &combs[comb * n_each + rows], n_each - rows);
         }
         Dips dips{};
         kernels.find_dips(differences.data(), lags.data(), lags.size(), limits, dips);
         const float aperiodicity = std::min(dips.depth[0][0], 1.0F);
         const float dull = dullness(differences.data(), lags, fine.rate_hz())[0];
-        if (aperiodicity > std::lerp(voiced_below, kCleanBelow, dull)) return {kNoPitch, aperiodicity};
+        if (aperiodicity > std::lerp(voiced_below, kCleanBelow, dull))
+            return {kNoPitch, aperiodicity};
         return {static_cast<float>(fine.rate_hz() / dips.lag_samples[0][0]), aperiodicity};
     }
 
     /// The window less its moving mean, and shorter by the length of that mean.
     std::span<const float> without_rumble(std::span<const float> window) noexcept {
         const std::size_t n_mean = window.size() - damped.size();
+        const double per_sample = 1.0 / n_mean;
         double total = std::accumulate(window.data(), window.data() + n_mean, 0.0);
         for (std::size_t i = 0; i < damped.size(); ++i) {
-            damped[i] = window[i + n_mean / 2] - static_cast<float>(total) / n_mean;
+            damped[i] = window[i + n_mean / 2] - static_cast<float>(total * per_sample);
             total += window[i + n_mean] - static_cast<double>(window[i]);
         }
         return damped;
@@ -94,8 +104,9 @@ struct PitchMeter::State {
     float voiced_below;
     std::size_t n_fine;  // the window, in fine samples
     SlidingBuffer history;
+    AlignedVector<float> combs;
     AlignedVector<Row> differences;  // only the first lane is used
-    std::vector<float> damped;  // empty if the window is too short to lose its ends
+    std::vector<float> damped;       // empty if the window is too short to lose its ends
 };
 
 PitchMeter::PitchMeter(const Config& config) : state_(std::make_unique<State>(config)) {}
@@ -115,7 +126,8 @@ PitchEstimate PitchMeter::estimate(std::size_t samples_ago) noexcept {
     State& state = *state_;
     if (samples_ago > state.history_samples) return kUnvoiced;
     const FlushDenormals flush;
-    const auto fine_ago = static_cast<std::size_t>(std::ceil(samples_ago * state.fine_per_input - 1e-6));
+    const auto fine_ago =
+        static_cast<std::size_t>(std::ceil(samples_ago * state.fine_per_input - 1e-6));
     const std::span window(state.history.end() - fine_ago - state.n_fine, state.n_fine);
     const PitchEstimate plain = state.measure(window);
     // Only a clean sound can be a hoot. Any other may be a harmonic stack under low noise.

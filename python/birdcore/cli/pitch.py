@@ -16,6 +16,7 @@ from birdcore.cli.common import (
     run_batch_command,
     time_option,
 )
+from birdcore.io.recordings import find_recordings
 from birdcore.pitch.track import HOP_S, PitchJob
 
 
@@ -70,11 +71,12 @@ def main(
     """Track the fundamental frequency. f0_hz is empty where the sound is unvoiced."""
     hop_s = HOP_S if hop_s is None else hop_s
     job = PitchJob(method.value, min_hz, max_hz, hop_s, window_s, keep_echoes, sci)
-    batch = job.batch()
+    found = find_recordings(recordings, parse_channels(channel))
+    job.check_rates(found)
     if plot is not None:
         from birdcore.report.pitch import write_plots
 
-        write_plots(job, recordings, plot, channel=parse_channels(channel))
+        write_plots(job, found, plot)
     run_batch_command(
-        batch, recordings, channel=channel, output=output, jobs=jobs, scheduler=scheduler
+        job.batch(), recordings, channel=channel, output=output, jobs=jobs, scheduler=scheduler
     )

@@ -1,6 +1,6 @@
 """Pitch tracks of recordings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, cast
 
@@ -9,15 +9,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from birdcore._core import pitch as core
 from birdcore.batch.runner import Batch, ExecutorLike, run_batch
-from birdcore.errors import UsageError
+from birdcore.errors import InputError, UsageError
 from birdcore.io.audio import AudioSource
-from birdcore.io.recordings import Channel, OneRecording, Recordings, one_recording
+from birdcore.io.recordings import (
+    Channel,
+    OneRecording,
+    Recording,
+    Recordings,
+    find_recordings,
+    one_recording,
+)
 from birdcore.io.tables import Table
 
 Method: TypeAlias = Literal["auto", "yin", "yin-bird", "hps"]
 
 HOP_S = 0.0017
-_HIGHEST_RATE_HZ = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +78,24 @@ class PitchJob:
             **{name: np.concatenate([p[name] for p in pieces], dtype=float) for name in pieces[0]}
         )
 
+    def check_rates(self, recordings: Iterable[Recording]) -> None:
+        """Refuse the settings if no recording's rate suits them. Usually the first one does."""
+        refusal = None
+        for recording in recordings:
+            try:
+                with recording.open(quiet=True) as source:
+                    self._tracker(source.rate_hz)
+            except UsageError as error:
+                refusal = refusal or UsageError(f"{recording.name}: {error}")
+            except InputError:
+                continue  # The batch will name it.
+            else:
+                return
+        if refusal:
+            raise refusal
+
     def batch(self) -> Batch:
-        """Describe the table, after refusing settings that no sample rate could satisfy."""
-        self._tracker(_HIGHEST_RATE_HZ)
+        """Describe the table."""
         columns = {"time_s": ".6f", "f0_hz": ".2f", "aperiodicity": ".3f"}
         return Batch(name="pitch", job=self, columns=columns | ({"sci": ".4f"} if self.sci else {}))
 
@@ -154,4 +175,6 @@ def tabulate_pitch(
     one for each core, unless a Dask client or another ``executor`` does the work.
     """
     job = PitchJob(method, min_hz, max_hz, hop_s, window_s, keep_echoes, sci)
-    return run_batch(job.batch(), recordings, channel=channel, jobs=jobs, executor=executor)
+    found = find_recordings(recordings, channel)
+    job.check_rates(found)
+    return run_batch(job.batch(), found, jobs=jobs, executor=executor)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ from birdcore.batch.progress import progress_bar
 from birdcore.errors import BirdcoreError, UsageError
 from birdcore.io.audio import AudioSource
 from birdcore.io.output import check_output
-from birdcore.io.recordings import Channel, Recordings, find_recordings
+from birdcore.io.recordings import Recording
 from birdcore.pitch.track import PitchJob
 from birdcore.report.plots import RED, new_figure, plot_spectrogram, plot_style, save_figure
 
@@ -24,9 +25,8 @@ _ROW_S = 2.0  # Short enough to tell syllables apart.
 _MAX_ROWS = 15
 
 
-def write_plots(job: PitchJob, recordings: Recordings, output: Path, *, channel: Channel) -> None:
+def write_plots(job: PitchJob, found: Sequence[Recording], output: Path) -> None:
     """Draw one recording to a picture file, or any number into a folder of PNGs."""
-    found = find_recordings(recordings, channel)
     is_picture = bool(output.suffix) and not output.is_dir()
     if is_picture and len(found) > 1:
         raise UsageError(f"--plot {output} holds one recording; for {len(found)}, give a folder")

@@ -143,7 +143,8 @@ resource.setrlimit(resource.RLIMIT_AS, (in_use + (200 << 20),) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
 for path in sys.argv[1:]:
     try:
-        (read_params if path.endswith(".m") else read_song if "song" in path[-12:] else load_mat)(path)
+        read_mat = read_song if "song" in path[-12:] else load_mat
+        (read_params if path.endswith(".m") else read_mat)(path)
     except InputError as error:
         print(error)
 """
