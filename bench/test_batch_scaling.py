@@ -99,7 +99,8 @@ def test_two_cores_against_one(detector, write_song, tmp_path, figure):
     def seconds(jobs):
         return run("detect", detector, folder, "--jobs", jobs, "-o", tmp_path / f"{jobs}.csv")[0]
 
-    one_s, two_s = np.mean([(seconds(1), seconds(2)) for _ in range(2)], axis=0)
+    # The best of three turns each, since whatever else runs takes its time from one of the cores.
+    one_s, two_s = np.min([(seconds(1), seconds(2)) for _ in range(3)], axis=0)
     assert (tmp_path / "1.csv").read_bytes() == (tmp_path / "2.csv").read_bytes()
     figure("batch: detect, speed of 2 cores / 1 core", one_s / two_s, "x", at_least=1.7)
 

@@ -21,7 +21,7 @@ from birdcore.io.tables import csv_blocks, csv_line
 Chunk: TypeAlias = Mapping[str, Any]
 Job: TypeAlias = Callable[[AudioSource], Iterable[Chunk | tuple[Any, ...]]]
 
-_ROWS_PER_CHUNK = 4096
+_ROWS_PER_CHUNK = 512
 _SPILL_BYTES = 1 << 20
 
 
