@@ -8,6 +8,8 @@ from birdcore.io.text import PathLike
 
 
 class Event(NamedTuple):
+    """One trigger."""
+
     target: str
     sample: int  # when the pulse goes out, counted from the first sample given to the detector
     score: float
