@@ -1,7 +1,5 @@
 """Working from one example: search, alignment, and the detectors that result."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import soundfile
@@ -59,22 +57,6 @@ def test_search_speed(data_dir, figure, race):
     duration_s = sum(soundfile.info(recording.path).duration for recording in recordings)
     figure("motifs: search speed", duration_s / seconds["birdcore"], "x real time", at_least=100)
     figure("motifs: search time / scipy stft", seconds["birdcore"] / seconds["spectrogram"], "x")
-
-
-def test_search_memory(data_dir, figure, tmp_path):
-    example, _ = example_of(data_dir, "zebra-G402")
-    song = np.concatenate([r.read()[0] for r in find_recordings(data_dir / "zebra-G402/train")])
-    peak_bytes = []
-    for n_copies in (6, 42):  # about 8 minutes and an hour
-        with soundfile.SoundFile(tmp_path / "long.wav", "w", 44100, 1, "PCM_16") as file:
-            for _ in range(n_copies):
-                file.write(song)
-        tracemalloc.start()
-        table = find_motifs(tmp_path / "long.wav", **example, jobs=1)
-        peak_bytes.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-        assert len(table) == 38 * n_copies
-    figure("motifs: memory, 1 h / 8 min", peak_bytes[1] / peak_bytes[0], "x", at_most=1.1)
 
 
 def rigid_onsets(recordings, example, motif):

@@ -27,7 +27,7 @@ OUTCOMES = ("delivered", "catch", "withheld")
 UNDATED = "undated"
 _MAX_LOG_BYTES = 200 << 20
 _REQUIRED = ("target", "outcome")
-_TEXTS = ("bird", "target", "rule", "outcome", "reason", "wall_time")
+_TEXTS = ("file", "bird", "target", "rule", "outcome", "reason", "wall_time")
 
 
 @dataclass(frozen=True)
@@ -106,14 +106,22 @@ def read_runs(runs: Runs) -> tuple[list[RuleLog], list[str], list[str]]:
         warn(failure)
     events = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     rows: dict[tuple[str, str, str], list[int]] = defaultdict(list)
-    for row in np.argsort(events["clock"], kind="stable"):
-        rows[events["bird"][row], events["target"][row], events["rule"][row]].append(row)
+    for row, key in enumerate(zip(events["bird"], events["target"], events["rule"], strict=True)):
+        rows[key].append(row)
     logs = []
     for key, indices in sorted(rows.items()):
         heard = np.array(indices)[events["reason"][indices] != "feedback"]
+        heard = heard[_order(events["clock"][heard], events["file"][heard])]
         columns = {name: values[heard] for name, values in events.items()}
         logs.append(RuleLog(*key, columns, len(indices) - len(heard)))
     return logs, names, failures
+
+
+def _order(clock: NDArray[Any], files: NDArray[Any]) -> NDArray[np.intp]:
+    """By time, unless replayed files overlap in it, as those dated by when they were copied do."""
+    by_time = np.argsort(clock, kind="stable")
+    n_changes = [np.count_nonzero(f[1:] != f[:-1]) for f in (files[by_time], files)]
+    return by_time if n_changes[0] <= n_changes[1] else np.arange(len(clock))
 
 
 def _sources(runs: Runs) -> Iterator[Path | Table]:

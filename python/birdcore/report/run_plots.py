@@ -40,7 +40,7 @@ def draw_course(log: RuleLog) -> Figure:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     measures, clock = log.measures, log.columns["clock"]
-    dated = not np.isnat(clock).any() and clock[-1] > clock[0]
+    dated = clock[-1] > clock[0] and (clock[1:] >= clock[:-1]).all()  # false if any is missing
     x = clock if dated else np.arange(1, len(clock) + 1)
     fig, (*upper, share) = plots.new_figure(
         len(measures) + 1,
@@ -97,7 +97,8 @@ def draw_days(log: RuleLog, measure: Measure) -> Figure:
     days = log.days
     fig, (axes,) = plots.new_figure(height_in=3)
     low, high = shown_range(log, measure)
-    edges = np.linspace(low, high, 49)
+    n_bins = int(np.clip(2 * np.sqrt(len(log.columns["outcome"]) / len(days)), 8, 48))
+    edges = np.linspace(low, high, n_bins + 1)
     for position, chosen in enumerate(days.values()):
         if len(values := log.values(measure, chosen)):
             counts = np.histogram(np.clip(values, low, high), edges)[0]

@@ -54,6 +54,14 @@ def test_days_follow_the_rigs_clock_and_each_log_counts_once(cli, tmp_path):
     assert drawn == [[605, 610, 635, 640], [590, 620], [595, 625], [600] * 4, [630] * 4]
 
 
+def test_replayed_files_with_the_same_date_keep_their_order(tmp_path):
+    times = ["2026-03-01T08:00:01", "2026-03-01T08:00:05"] * 2
+    events = {"file": list("aabb"), "target": ["c"] * 4, "outcome": ["catch"] * 4}
+    write_table(tmp_path / "events.csv", {**events, "wall_time": times, "pitch_hz": [5, 6, 7, 8]})
+    (dots,) = draw_course(read_runs(tmp_path)[0][0]).axes[0].lines
+    assert dots.get_xydata().tolist() == [[1, 5], [2, 6], [3, 7], [4, 8]]
+
+
 def test_running_share_is_a_centred_mean():
     flags = np.random.default_rng(0).random(300) < 0.3
     plain = [flags[max(at - 50, 0) : at + 50].mean() for at in range(300)]
