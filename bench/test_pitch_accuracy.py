@@ -6,13 +6,13 @@ from collections import defaultdict
 import numpy as np
 import pytest
 import soxr
-from peers import pitch_peers
 
 from birdcore.io.audio import read_audio
 from birdcore.io.labels import read_labels
 from birdcore.pitch.meter import PitchMeter
 from birdcore.pitch.scoring import PitchErrors, pitch_errors
 from birdcore.pitch.track import track_pitch
+from peers import pitch_peers
 from support import pitch_set
 from support.resynthesis import resynthesise
 from support.tones import stack

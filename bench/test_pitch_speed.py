@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 import soundfile
-from peers import pitch_peers
 
 from birdcore.pitch.meter import PitchMeter
 from birdcore.pitch.track import track_pitch
+from peers import pitch_peers
 from support import pitch_set
 
 AUDIO = np.concatenate([pitch_set.make(kind, 101)[0][:88_200] for kind in pitch_set.KINDS]).astype(

@@ -48,12 +48,12 @@ bool same(float a, float b) { return a == b || (std::isnan(a) && std::isnan(b));
 }  // namespace
 
 TEST(pitch_tracks_allocate_nothing_and_do_not_depend_on_the_blocks) {
-    const std::vector<float> audio = note(1230, 0.25, 32000);
+    const std::vector<float> audio = note(1210, 0.25, 32000);
     for (const char* method : kMethods) {
         Tracker tracker({.rate_hz = 32000, .method = method, .sci = true});
         const std::vector<Frame> whole = track(tracker, audio, audio.size());
         CHECK(whole.size() == (audio.size() + 53) / 54);
-        CHECK_NEAR(whole[70].f0_hz, 1230, 2);
+        CHECK_NEAR(whole[70].f0_hz, 1210, 2);
         CHECK_NEAR(whole[70].sci, (1 + 2 / 4.0 + 3 / 9.0) / (1 + 1 / 4.0 + 1 / 9.0), 0.003);
         for (const std::size_t block : {1, 701}) {
             CHECK(std::ranges::equal(track(tracker, audio, block), whole, [](Frame a, Frame b) {
