@@ -77,6 +77,17 @@ def test_each_rendition_is_either_fitted_or_held_out(n_files, n_each):
         assert all(" from " not in name for name in corpus.held_out_names)  # Whole recordings.
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rare_target_sung_in_runs_is_held_out_too(seed):
+    recording = Recording.from_array(np.zeros(60 * 16000), 16000)
+    runs_s = np.ravel(np.array([[10], [30], [50]]) + 0.08 * np.arange(5))
+    marks = Marks(recording, {"d": np.arange(1, 59, 0.5), "e": runs_s})
+    options = {"recipe": "robust", "lead_s": 0, "settings": TrainingSettings()}
+    plan = make_plan([marks], ["d", "e"], 16000, **options)
+    corpus = load_corpus([Source.open(marks)], plan, np.random.default_rng(seed), pytest.fail)
+    assert 12 <= corpus.n_fitted(1) <= 13
+
+
 def test_mixed_rates_are_brought_to_the_usual_one_with_their_times():
     rates_hz = [48000, 32000, 32000, 96000, 32000]
     corpus, plan = corpus_of([delta_song(25, k, rate_hz=rate) for k, rate in enumerate(rates_hz)])
@@ -126,10 +137,10 @@ def test_twins_of_the_target_and_a_rigs_misses_are_not_negatives():
 def logit_for(renditions, rivals, miss_cost=1.0):
     """The chosen logit for peak logits, all of them relative to the neutral one."""
     gates = np.full(100, 10.0)
-    neutral = neutral_logit(gates, 1.0)
+    neutral = neutral_logit(gates, 100, 1.0)
     sung = [Rendition(None, 0, 0, expit(neutral + logit)) for logit in renditions]
     result = TargetResult("d", 0.5, sung, [], expit(neutral + np.array(rivals)), 1, 1, 0, 0)
-    return robust_logit(result, neutral_logit(gates, miss_cost), miss_cost) - neutral
+    return robust_logit(result, neutral_logit(gates, 100, miss_cost), miss_cost) - neutral
 
 
 def test_the_threshold_moves_only_when_held_out_scores_or_the_cost_ask_for_it():

@@ -224,10 +224,10 @@ def _provenance(
         count = start.provenance.get("retrainings", "")
         notes["retrainings"] = str(int(count) + 1 if count.isdecimal() else 1)
     for k, result in enumerate(held_out.targets.values()):
-        n_fitted = sum(len(excerpt.times_s[k]) for excerpt in corpus.training)
         notes[f"summary{k}"] = (
-            f"{n_fitted} renditions fitted; held out: {result.n_hits} of {len(result.renditions)} "
-            f"hit, {result.n_false} false, latency {1e3 * result.latency_s:.2f} ms, "
+            f"{corpus.n_fitted(k)} renditions fitted; held out: {result.n_hits} of "
+            f"{len(result.renditions)} hit, {result.n_false} false, "
+            f"latency {1e3 * result.latency_s:.2f} ms, "
             f"jitter {1e3 * result.jitter_s:.2f} ms"
         )
     return notes

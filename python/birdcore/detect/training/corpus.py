@@ -17,7 +17,7 @@ from birdcore.detect.training.settings import Plan
 from birdcore.errors import InputError
 
 HELD_OUT_FRACTION = 0.2
-_PIECE_S = 6.0
+_PIECE_S, _SHORTEST_PIECE_S = 6.0, 0.1
 #: At most this much audio with renditions, and as much without, is read: 1000 s at 44.1 kHz.
 _BUDGET_SAMPLES = 44_100_000
 
@@ -65,6 +65,10 @@ class Corpus:
         )
         return Corpus(training, held_out, self.held_out_names)
 
+    def n_fitted(self, target: int) -> int:
+        """How many of a target's renditions are not held out."""
+        return sum(len(excerpt.times_s[target]) for excerpt in self.training)
+
     def held_out_marks(self, targets: Sequence[str]) -> list[Marks]:
         """The held-out excerpts in the form that evaluation takes."""
         named = zip(self.held_out, self.held_out_names, strict=True)
@@ -100,11 +104,13 @@ def load_corpus(
     totals = np.sum([source.count(plan.names) for source in sources], axis=0)
     groups = [list(_pieces(source, plan.names, _PIECE_S)) for source in sources]
     training, held_out = _split(groups, totals, rng)
-    if np.any(sum(piece.counts for piece in held_out) < totals * HELD_OUT_FRACTION / 2):
-        sung_s = sum(source.duration_s for source in sources if source.count(plan.names).any())
-        length_s = float(np.clip(sung_s / 40, 3 * plan.span_s, _PIECE_S))
+    length_s = min(_PIECE_S, sum(one.duration_s for one in sources) / 10)
+    while length_s > _SHORTEST_PIECE_S and np.any(
+        sum(piece.counts for piece in held_out) < totals * HELD_OUT_FRACTION / 2
+    ):
         groups = [[piece] for source in sources for piece in _pieces(source, plan.names, length_s)]
         training, held_out = _split(groups, totals, rng)
+        length_s /= 2
     budget_s = _BUDGET_SAMPLES / plan.spectrogram.rate_hz
     fitted = _read(_affordable(training, budget_s * (1 - HELD_OUT_FRACTION), rng), plan, leave_out)
     kept = _read(_affordable(held_out, budget_s * HELD_OUT_FRACTION, rng), plan, leave_out)
@@ -125,8 +131,12 @@ def _split(
     held_out: list[_Piece] = []
     held = np.zeros_like(totals)
     n_unsung = 0
-    for index in rng.permutation(len(groups)):
-        counts = sum((piece.counts for piece in groups[index]), np.zeros_like(totals))
+    all_counts = [sum((piece.counts for piece in group), np.zeros_like(totals)) for group in groups]
+    # Rare targets choose first, before the others have used up their shares.
+    rarest = [totals[counts > 0].min(initial=totals.max()) for counts in all_counts]
+    is_rare = np.array(rarest) < totals.max() / 2
+    for index in sorted(rng.permutation(len(groups)), key=lambda index: not is_rare[index]):
+        counts = all_counts[index]
         if counts.any():
             wanted = np.any((counts > 0) & (held < 0.85 * HELD_OUT_FRACTION * totals))
             hold = bool(wanted and np.all(held + counts <= 1.25 * HELD_OUT_FRACTION * totals))

@@ -49,8 +49,8 @@ def train_robust(
     )
     export = partial(to_model, network, descent.centre, store.pooling, plan)
 
-    gates = descent.gates_at_crossings(network)
-    neutral = np.array([neutral_logit(one, plan.miss_cost) for one in gates])
+    gates = enumerate(descent.gates_at_crossings(network))
+    neutral = np.array([neutral_logit(one, corpus.n_fitted(k), plan.miss_cost) for k, one in gates])
     # With the clocks set far ahead, the peaks of the output are those of the gates. A gate
     # may open early, for its clock holds the trigger back, so all of NEAR_S is the rendition's.
     gates_alone = export(logits=neutral + 6, delays_s=np.zeros(len(neutral)))

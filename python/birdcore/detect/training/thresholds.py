@@ -14,13 +14,17 @@ from birdcore.detect.scoring import Trace
 from birdcore.detect.training.frames import Floats
 
 _NEUTRAL_LOGITS = (-1.0, 3.0)  # Least and most, for a miss cost of 1.
+_AMPLE_RENDITIONS = 25
 _LOGIT_REACH = 2.0  # A handful of held-out renditions cannot justify going further.
 _LOGIT_MARGIN = 1.0
 
 
-def neutral_logit(gates: Floats, miss_cost: float) -> float:
+def neutral_logit(gates: Floats, n_fitted: int, miss_cost: float) -> float:
     """Where to look for a threshold: well below the gates of nearly all altered renditions."""
-    logit = np.clip(np.quantile(gates, 0.05) - 2.5, *_NEUTRAL_LOGITS)
+    least, most = _NEUTRAL_LOGITS
+    # The fewer renditions were fitted, the further below them new ones will score.
+    most -= 2 * math.log(max(1, _AMPLE_RENDITIONS / n_fitted))
+    logit = np.clip(np.quantile(gates, 0.05) - 2.5, least, most)
     return float(logit) - math.log(miss_cost)
 
 
