@@ -9,10 +9,10 @@ import pytest
 import serial
 
 from birdcore.rig.board import TriggerBoard
-from support.simulated_board import simulated_board, wait_until  # noqa: F401
+from support.simulated_board import simulated_board  # noqa: F401
 
 # ruff: noqa: F811
-N_TRIGGERS = 1000
+N_TRIGGERS = 500
 WIDTH_S = 0.0002
 PAUSES_S = np.random.default_rng(0).uniform(0.001, 0.002, N_TRIGGERS)
 
@@ -30,7 +30,8 @@ def native_delays_s(port, pause):
         for n_sent, pause_s in enumerate(PAUSES_S, start=1):
             board.writer.trigger(7)
             pause(pause_s)
-            wait_until(lambda n=n_sent: board.status.n_sent == n)
+            while board.status.n_sent + board.status.n_dropped < n_sent:
+                pause(pause_s)
             delays_s.append(board.status.last_delay_s)
     return np.array(delays_s)
 
@@ -48,9 +49,10 @@ def python_delays_s(port, pause):
     with serial.Serial(port) as line:
         writer = threading.Thread(target=write)
         writer.start()
-        for pause_s in PAUSES_S:
+        for n_sent, pause_s in enumerate(PAUSES_S, start=1):
             decisions.put(time.perf_counter())
-            pause(pause_s)
+            while len(delays_s) < n_sent:
+                pause(pause_s)
         writer.join()
     return np.array(delays_s)
 

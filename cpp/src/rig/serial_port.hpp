@@ -12,7 +12,9 @@ public:
     /// A non-blocking file descriptor or, on Windows, a HANDLE opened for overlapped I/O.
     /// pyserial opens ports in both these ways.
     explicit SerialPort(std::intptr_t handle);
+#ifdef _WIN32
     ~SerialPort();
+#endif
     SerialPort(const SerialPort&) = delete;
     SerialPort& operator=(const SerialPort&) = delete;
 

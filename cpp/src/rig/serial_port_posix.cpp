@@ -13,8 +13,6 @@ namespace birdcore {
 
 SerialPort::SerialPort(std::intptr_t handle) : handle_(handle) {}
 
-SerialPort::~SerialPort() = default;
-
 bool SerialPort::write(std::string_view bytes,
                        std::chrono::steady_clock::time_point deadline) noexcept {
     for (;;) {

@@ -9,8 +9,6 @@ from birdcore.errors import InputError, UsageError, warn
 from birdcore.rig.board_link import PROTOCOL_VERSION, TICK_S, BoardLink
 from birdcore.rig.serial_ports import native_handle, only_arduino, open_port
 
-PINS = range(2, 14)
-
 _FIRST_WAIT_S = 15.0
 _RETRY_S = 0.5
 _PING_TICKS = 20
