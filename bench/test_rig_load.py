@@ -2,7 +2,6 @@
 
 import ctypes
 import hashlib
-import time
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -21,7 +20,7 @@ from birdcore.rig.events import Memory
 from birdcore.rig.options import load_experiment
 from birdcore.rig.replay import Replay
 from support.simulated_board import simulated_board, wait_until  # noqa: F401
-from support.whistles import read_events, whistle_model, whistles
+from support.whistles import read_events, whistle_model, whistles, write_experiment
 
 RATE_HZ = 44100
 BLOCK_SAMPLES = 32
@@ -56,17 +55,17 @@ def song(data_dir):
     return np.concatenate([read_audio(file)[0] for file in files])[: 60 * RATE_HZ]
 
 
-def write_birds(folder, detector, n_birds):
+def write_birds(folder, detector):
     bird = f"[[bird]]\nname = 'bird{{0}}'\nchannel = {{0}}\ndetector = '{detector}'\n"
     path = folder / "experiment.toml"
-    path.write_text("".join(bird.format(n) + RULES for n in range(n_birds)))
+    path.write_text("".join(bird.format(n) + RULES for n in range(N_BIRDS)))
     return path
 
 
 def test_callback_cost(native, detector, song, tmp_path, figure, benchmark):
     """Eight birds sing at once, with pitch, noise and recording."""
     timer = native("callback_timer.cpp", "-O2")
-    experiment = load_experiment(write_birds(tmp_path, detector, N_BIRDS), {})
+    experiment = load_experiment(write_birds(tmp_path, detector), {})
     engine = Engine(experiment, RATE_HZ, Memory.empty(experiment), keep_audio=True)
     engine.native.ask_for_realtime(False)
     frames = np.stack([np.roll(song, 300_007 * n) for n in range(N_BIRDS)], axis=1)
@@ -145,24 +144,26 @@ def resident_mb():
     return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
 
 
-def test_a_day_of_replay(detector, song, tmp_path, figure):
+@pytest.mark.timeout(3600)
+def test_a_day_of_replay(tmp_path, figure):
     """One unbroken stream, with a bout every minute. Bouts are saved, and deleted every hour."""
     n_loop = 66 * 40_000  # whole hops, so that each minute's events must fall alike
     minute = np.random.default_rng(0).normal(0, 1e-3, n_loop).astype(np.float32)
-    minute[RATE_HZ : 9 * RATE_HZ] = song[: 8 * RATE_HZ]
+    bout = whistles("abc" * 10, factor=np.random.default_rng(0).normal(1, 0.02, 30))
+    minute[RATE_HZ:][: len(bout)] = bout
+    rule = 'target = "a"\npitch = { above_percentile = 50 }\nactions = ["noise"]'
     n_loops = -(-24 * 3600 * RATE_HZ // n_loop)
     began = datetime.fromisoformat("2026-03-01T00:00:00+00:00")
-    name = Path("bird0_20260301T000000.000+0000.wav")
+    name = Path("w1_20260301T000000.000+0000.wav")
     day = Recording("day", path=name, _array=Loop(minute, n_loops * n_loop))
 
-    memory_mb, start_s, run = [], time.process_time(), tmp_path / "run"
-    with Replay(write_birds(tmp_path, detector, 1), day, output=run) as job:
+    memory_mb, run = [], tmp_path / "run"
+    with Replay(write_experiment(tmp_path, rule), day, output=run) as job:
         for piece, _ in enumerate(job.play(day), start=1):
             if piece % (3600 * RATE_HZ // 65536) == 0:
                 memory_mb.append(resident_mb())
-                for file in sorted((run / "recordings/bird0").iterdir())[:-2]:
+                for file in sorted((run / "recordings/w1").iterdir())[:-2]:
                     file.unlink()
-    figure("rig, 24 h replay: speed", 86400 / (time.process_time() - start_s), "x real time")
     figure(
         "rig, 24 h replay: memory after 24 h / after 1 h",
         memory_mb[-1] / memory_mb[0],
@@ -171,7 +172,7 @@ def test_a_day_of_replay(detector, song, tmp_path, figure):
 
     rows = read_events(run)
     samples = np.array([int(row["sample"]) for row in rows]).reshape(n_loops, -1)
-    assert samples.shape[1] >= 3
+    assert samples.shape[1] == 30
     expected = samples[0] + n_loop * np.arange(n_loops)[:, np.newaxis]
     figure(
         "rig, 24 h replay: drift of events", np.abs(samples - expected).max(), "samples", at_most=0
