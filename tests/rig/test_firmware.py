@@ -6,7 +6,7 @@ import pytest
 import serial
 
 from support.arduino_core import build_with_core
-from support.simulated_board import FIRMWARE, PATIENCE_S, unplugged_board  # noqa: F401
+from support.simulated_board import FIRMWARE, PATIENCE_S, unplugged_board, wait_until  # noqa: F401
 
 # simavr leaves out the 4 cycles that a chip takes to enter an interrupt.
 MAX_DELAY_CYCLES = 40 - 4
@@ -35,6 +35,8 @@ def talk(unplugged_board):  # noqa: F811
             unplugged_board.boot(**options)
             said = b"".join(line.read_until(b"birdcore") for _ in range(sent.count(b"?") + 1))
             said += line.readline()
+        # The reply can overtake the simulator's log.
+        wait_until(lambda: sum(what == "byte" for _, what, _ in unplugged_board.events) > len(sent))
         pulses = unplugged_board.pulses(0)
         assert not unplugged_board.high_pins()
         return pulses, said.decode().splitlines()
