@@ -2,6 +2,7 @@
 
 #include "common.hpp"
 #include "onset/gammatone.hpp"
+#include "onset/level_ladder.hpp"
 #include "onset/settings.hpp"
 #include "onset/trace.hpp"
 
@@ -66,6 +67,11 @@ py::object filter_bank(const OnsetConfig& config, double rate_hz, const py::hand
     return output[py::make_tuple(py::ellipsis(), py::slice(0, config.n_bands, 1))];
 }
 
+std::size_t frame_samples(const OnsetConfig& config, double rate_hz) {
+    const std::size_t step_samples = onset_step_samples(config, rate_hz);
+    return step_samples * LevelLadder::frame_steps(static_cast<double>(step_samples) / rate_hz);
+}
+
 template <typename Settings>
 void bind_settings(py::class_<OnsetConfig>& config, const Settings& settings, py::list& names) {
     for (const auto& setting : settings) {
@@ -104,6 +110,7 @@ BIRDCORE_BINDINGS(onset, m) {
         });
 
     m.def("preset", &onset_preset, "name"_a, "rate_hz"_a);
+    m.def("frame_samples", &frame_samples, "config"_a, "rate_hz"_a);
     m.def("trace", &trace, "config"_a, "rate_hz"_a, "audio"_a, "nerve_from_sample"_a);
     m.def("merge", &merge, "config"_a, "rate_hz"_a, "samples"_a, "bands"_a, "activity_db"_a);
     m.def("filter_bank", &filter_bank, "config"_a, "rate_hz"_a, "audio"_a);

@@ -19,8 +19,8 @@ FirstLayer::FirstLayer(const OnsetConfig& config, std::span<const double> centre
       cleft_kept_(static_cast<float>(std::exp(-config.clearance_per_s * step_s))),
       recovered_(static_cast<float>(-std::expm1(-config.recovery_per_s * step_s))),
       refractory_steps_(static_cast<float>(std::round(config.refractory_s / step_s))),
-      emptying_steps_(std::llround(
-          std::ceil(kEmptyingTimeConstants / (config.clearance_per_s * step_s)))),
+      emptying_steps_(
+          std::llround(std::ceil(kEmptyingTimeConstants / (config.clearance_per_s * step_s)))),
       weight_(n_padded_),
       potential_kept_(n_padded_),
       spent_(config.n_levels * n_padded_),
@@ -40,13 +40,15 @@ FirstLayer::FirstLayer(const OnsetConfig& config, std::span<const double> centre
 }
 
 void FirstLayer::reset() noexcept {
-    for (auto* state : {&spent_, &cleft_, &potential_, &resting_steps_}) std::ranges::fill(*state, 0);
+    for (auto* state : {&spent_, &cleft_, &potential_, &resting_steps_})
+        std::ranges::fill(*state, 0);
     std::ranges::fill(sleeps_from_, 0);
     n_awake_ = 0;
     step_ = 0;
 }
 
-std::span<const CellSpike> FirstLayer::advance(const NerveRows& nerve, int n_levels_fired) noexcept {
+std::span<const CellSpike> FirstLayer::advance(const NerveRows& nerve,
+                                               int n_levels_fired) noexcept {
     for (; n_awake_ < static_cast<std::size_t>(n_levels_fired); ++n_awake_) wake(n_awake_);
     std::fill_n(sleeps_from_.begin(), n_levels_fired, step_ + emptying_steps_);
     while (n_awake_ > 0 && sleeps_from_[n_awake_ - 1] <= step_) --n_awake_;

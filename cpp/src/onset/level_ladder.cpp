@@ -16,10 +16,14 @@ float power_ratio(double db) { return static_cast<float>(std::pow(10, db / 10));
 
 }  // namespace
 
+int LevelLadder::frame_steps(double step_s) {
+    return static_cast<int>(std::lround(kFrameS / step_s));
+}
+
 LevelLadder::LevelLadder(const OnsetConfig& config, std::span<const double> centres_hz,
                          double step_s)
     : n_bands_(centres_hz.size()),
-      frame_steps_(static_cast<int>(std::lround(kFrameS / step_s))),
+      frame_steps_(frame_steps(step_s)),
       settling_steps_(static_cast<int>(std::ceil(kSettlingS / step_s))),
       memory_frames_(static_cast<std::size_t>(std::ceil(config.floor_memory_s / kFrameS))),
       lowest_power_(power_ratio(config.lowest_level_db)),
@@ -32,7 +36,8 @@ LevelLadder::LevelLadder(const OnsetConfig& config, std::span<const double> cent
       sensitivity_(power_sum_.size()) {
     for (const double centre_hz : centres_hz) {
         // The mean of n independent powers is gamma distributed, and its cube root nearly normal.
-        const double n_independent = 1 / (1 / (1 + 1.5 * erb_hz(centre_hz) * kFrameS) + 0.5 / frame_steps_);
+        const double n_independent =
+            1 / (1 / (1 + 1.5 * erb_hz(centre_hz) * kFrameS) + 0.5 / frame_steps_);
         scatter_.push_back(static_cast<float>(1 / (3 * std::sqrt(n_independent))));
     }
     reset();

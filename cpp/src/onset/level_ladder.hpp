@@ -17,6 +17,9 @@ class LevelLadder {
 public:
     LevelLadder(const OnsetConfig& config, std::span<const double> centres_hz, double step_s);
 
+    /// The steps in one frame.
+    static int frame_steps(double step_s);
+
     /// Call once a step, after adding each band's power to `power_sum()`.
     void advance() noexcept;
     /// Keeps the present frame, which holds made-up samples, out of the floor.
@@ -36,9 +39,9 @@ private:
     int frame_steps_, settling_steps_;
     std::size_t memory_frames_;
     float lowest_power_, margin_, range_;
-    std::vector<float> scatter_;        // of the cube root of a frame's power, in steady noise
-    std::vector<float> frames_;         // a ring of mean powers, [memory_frames_][n_bands_]
-    std::vector<float> frame_peaks_;    // the strongest band of each
+    std::vector<float> scatter_;      // of the cube root of a frame's power, in steady noise
+    std::vector<float> frames_;       // a ring of mean powers, [memory_frames_][n_bands_]
+    std::vector<float> frame_peaks_;  // the strongest band of each
     std::vector<float> quietest_;
     AlignedVector<float> power_sum_, sensitivity_;
     std::uint64_t n_frames_ = 0;

@@ -10,8 +10,8 @@
 namespace birdcore {
 namespace {
 
-constexpr double kDcCutoffHz = 5;        // an offset would hide a quiet band's zero crossings
-constexpr float kLargestSample = 1e6;    // beyond it a sample is corrupt, like NaN
+constexpr double kDcCutoffHz = 5;          // an offset would hide a quiet band's zero crossings
+constexpr float kLargestSample = 1e6;      // beyond it a sample is corrupt, like NaN
 constexpr float kRespondingPower = 0.01F;  // a band within 20 dB of the strongest is in the onset
 
 }  // namespace
@@ -97,7 +97,8 @@ void OnsetModel::take_step(Callback<const Onset&> on_onset,
     n_gathered_ = 0;
     end_sample_ += static_cast<std::int64_t>(step_.size());
 
-    const NerveSummary nerve = kernels_->fire_nerve(bank_.rows(), nerve_, step_.data(), step_.size());
+    const NerveSummary nerve =
+        kernels_->fire_nerve(bank_.rows(), nerve_, step_.data(), step_.size());
     ladder_.advance();
     const auto spikes = first_layer_.advance(nerve_, nerve.n_levels_fired);
     const float mean_activity = nerve.activity / static_cast<float>(centres_hz_.size());

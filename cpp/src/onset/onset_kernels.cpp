@@ -90,7 +90,8 @@ NerveSummary fire_nerve(const GammatoneRows& rows, const NerveRows& nerve, const
         Vec n_firing = crossed ? Vec{} : load(nerve.n_firing + band);
         if (lane_bits(relative >= 1.0F) != 0) {
             const Vec above = log(max(relative, splat(1))) * (1 / nerve.log_level_step);
-            const Mask highest = __builtin_convertvector(min(above, splat(nerve.n_levels - 1)), Mask);
+            const Mask highest =
+                __builtin_convertvector(min(above, splat(nerve.n_levels - 1)), Mask);
             const Vec n_reached = __builtin_convertvector(highest + 1, Vec);
             const Vec n_fired = crossed ? (relative >= 1.0F ? n_reached : Vec{}) : Vec{};
             most_fired = max(most_fired, n_fired);
@@ -114,7 +115,8 @@ BIRDCORE_INLINE void advance_synapses(const CellRows& rows, const NerveRows& ner
     for (std::size_t band = 0; band < rows.n_bands; band += kLanes) {
         const Vec cleft = load(cleft_row + band) * rows.cleft_kept;
         Vec spent = load(spent_row + band);
-        spent = fma(cleft - spent, splat(rows.recovered), spent);  // the reuptake store is their gap
+        spent =
+            fma(cleft - spent, splat(rows.recovered), spent);  // the reuptake store is their gap
         const Mask fired = load(nerve.n_firing + band) > static_cast<float>(level);
         const Vec release = fired ? (1.0F - spent) * load(nerve.released + band) : Vec{};
         store(spent_row + band, spent + release);

@@ -20,14 +20,14 @@ struct GammatoneRows {
 
 /// What the nerve fibres of each band need and leave behind in one step.
 struct NerveRows {
-    float spared_per_spike;     ///< 1 - release_fraction
-    float log_level_step;       ///< ln of the power ratio between levels
+    float spared_per_spike;  ///< 1 - release_fraction
+    float log_level_step;    ///< ln of the power ratio between levels
     float n_levels;
-    const float* sensitivity;   ///< 1 / the power that the lowest level needs; 0 in the padding
-    float* power;               ///< the squared envelope at the end of the step
-    float* power_sum;           ///< accumulates `power`
-    float* released;            ///< the share of its transmitter that a firing synapse gives up
-    float* n_firing;            ///< how many levels fired at the latest upward zero crossing
+    const float* sensitivity;  ///< 1 / the power that the lowest level needs; 0 in the padding
+    float* power;              ///< the squared envelope at the end of the step
+    float* power_sum;          ///< accumulates `power`
+    float* released;           ///< the share of its transmitter that a firing synapse gives up
+    float* n_firing;           ///< how many levels fired at the latest upward zero crossing
 };
 
 struct NerveSummary {
@@ -59,7 +59,8 @@ struct CellRows {
 
 struct OnsetKernels {
     /// Writes every band's output to `output`, [n_samples][n_padded].
-    void (*filter)(const GammatoneRows&, const float* samples, std::size_t n_samples, float* output);
+    void (*filter)(const GammatoneRows&, const float* samples, std::size_t n_samples,
+                   float* output);
     /// Filters one step's samples and fires the nerve.
     NerveSummary (*fire_nerve)(const GammatoneRows&, const NerveRows&, const float* samples,
                                std::size_t n_samples);

@@ -90,8 +90,8 @@ void validate(const OnsetConfig& config, double rate_hz) {
     check_limits(config, kRealOnsetSettings);
     require(config.low_hz <= config.high_hz, "low_hz is ", config.low_hz, " and high_hz ",
             config.high_hz, "; low_hz must not be the higher");
-    require(config.high_hz < rate_hz / 2, "high_hz is ", config.high_hz, ", but a rate of ", rate_hz,
-            " Hz carries only bands below its Nyquist frequency, ", rate_hz / 2, " Hz");
+    require(config.high_hz < rate_hz / 2, "high_hz is ", config.high_hz, ", but a rate of ",
+            rate_hz, " Hz carries only bands below its Nyquist frequency, ", rate_hz / 2, " Hz");
 }
 
 std::size_t onset_step_samples(const OnsetConfig& config, double rate_hz) {

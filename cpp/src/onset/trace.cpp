@@ -31,7 +31,8 @@ public:
         std::copy_n(&output_[output_.size() - stride_], stride_, output_.begin());
         bank_.process(step.samples, &output_[stride_]);
         for (std::size_t i = 0; i < step.samples.size(); ++i) {
-            const auto sample = step.end_sample - static_cast<std::int64_t>(step.samples.size() - i);
+            const auto sample =
+                step.end_sample - static_cast<std::int64_t>(step.samples.size() - i);
             if (sample < from_sample) continue;
             const float* const before = &output_[i * stride_];
             for (std::size_t band = 0; band < n_bands_; ++band) {
@@ -81,9 +82,10 @@ std::vector<std::int64_t> merge_again(const OnsetConfig& config, double rate_hz,
                                       std::span<const std::int16_t> spike_bands,
                                       std::span<const float> activity_db) {
     const auto step_samples = static_cast<std::int64_t>(onset_step_samples(config, rate_hz));
-    require(spike_samples.size() == spike_bands.size() &&
-                std::ranges::all_of(spike_bands, [&](int b) { return b >= 0 && b < config.n_bands; }),
-            "every spike needs a sample, and a band below ", config.n_bands);
+    require(
+        spike_samples.size() == spike_bands.size() &&
+            std::ranges::all_of(spike_bands, [&](int b) { return b >= 0 && b < config.n_bands; }),
+        "every spike needs a sample, and a band below ", config.n_bands);
     const FlushDenormals flush;
     SecondLayer layer(config, static_cast<double>(step_samples) / rate_hz);
     std::vector<std::int64_t> onsets;
@@ -97,7 +99,8 @@ std::vector<std::int64_t> merge_again(const OnsetConfig& config, double rate_hz,
             spikes.push_back({static_cast<std::uint16_t>(spike_bands[next]), 0});
         }
         if (layer.advance(spikes, activity)) {
-            onsets.push_back(std::max<std::int64_t>(0, sample - std::llround(layer.age_s() * rate_hz)));
+            onsets.push_back(
+                std::max<std::int64_t>(0, sample - std::llround(layer.age_s() * rate_hz)));
             onsets.push_back(sample);
         }
     }

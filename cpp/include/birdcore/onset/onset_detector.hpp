@@ -23,11 +23,11 @@ struct OnsetConfig {
     double level_step_db = 3;
     double lowest_level_db = -110;  ///< The lowest level is never below this.
     double floor_memory_s = 3;      ///< How long the noise floor is watched; 0 fixes the levels.
-    double floor_margin_db = 6;     ///< The lowest level lies this far above its band's floor,
-    double range_db = 60;           ///< and no further than this below the loudest recent sound.
+    double floor_margin_db = 4;     ///< The lowest level lies this far above its band's floor,
+    double range_db = 66;           ///< and no further than this below the loudest recent sound.
 
     // Depressing synapses.
-    double release_fraction = 0.15;
+    double release_fraction = 0.3;
     double clearance_per_s = 1100;
     double recovery_per_s = 60;
 
@@ -39,21 +39,21 @@ struct OnsetConfig {
     double refractory_s = 0.01;
 
     // Second layer: one cell per band. The first to fire reports the onset and silences the rest.
-    int merge_spread_bands = 24;
-    double merge_spikes = 12;       ///< The threshold, for a clear rise out of silence.
-    double merge_leak_s = 0.009;    ///< The cells' time constant.
-    double min_interval_s = 0.03;   ///< Dead time after an onset. Shorten it for fast trills.
-    double min_quiet_s = 0;         ///< The dead time also lasts until the first layer is this quiet.
-    double fatigue_db = 16;         ///< Raises the threshold after the dead time, fading quickly.
-    double start_lead_s = 0.003;    ///< An onset's start precedes its spikes' mean time by this.
+    int merge_spread_bands = 21;
+    double merge_spikes = 9.54;    ///< The threshold, for a clear rise out of silence.
+    double merge_leak_s = 0.0111;  ///< The cells' time constant.
+    double min_interval_s = 0.03;  ///< Dead time after an onset. Shorten it for fast trills.
+    double min_quiet_s = 0;    ///< The dead time also lasts until the first layer is this quiet.
+    double fatigue_db = 20.4;  ///< Raises the threshold after the dead time, fading quickly.
+    double start_lead_s = 0.00263;  ///< An onset's start precedes its spikes' mean time by this.
 
     // The gap before an onset, judged from the nerve's activity in dB above the lowest level.
-    double gap_weight = 0.6;        ///< dB of threshold for each dB of activity left in the gap.
-    double gap_fall_s = 0.004;      ///< How quickly a gap is noticed,
-    double gap_rise_s = 0.08;       ///< and how slowly it is forgotten.
-    double rise_db = 6;             ///< Activity should rise this far above the gap's,
-    double rise_weight = 1.5;       ///< with this many dB of threshold for each dB lacking,
-    double rise_smoothing_s = 0.004;  ///< after smoothing over this time.
+    double gap_weight = 1.07;     ///< dB of threshold for each dB of activity left in the gap.
+    double gap_fall_s = 0.00637;  ///< How quickly a gap is noticed,
+    double gap_rise_s = 0.233;    ///< and how slowly it is forgotten.
+    double rise_db = 4.57;        ///< Activity should rise this far above the gap's,
+    double rise_weight = 5.74;    ///< with this many dB of threshold for each dB lacking,
+    double rise_smoothing_s = 0.00609;  ///< after smoothing over this time.
 };
 
 /// The preset `birdsong`, `speech` or `paper`, less any bands that `rate_hz` cannot carry. Compare
@@ -67,6 +67,7 @@ struct Onset {
     float low_hz;               ///< The range of bands that had responded by then.
     float high_hz;
     float level_db;  ///< The strongest band's peak amplitude by then, in dB re full scale.
+    bool operator==(const Onset&) const = default;
 };
 
 class OnsetModel;

@@ -1,0 +1,115 @@
+"""Fits the constants of the preset `birdsong`, on the training folders only.
+
+    BIRDCORE_DATA=... PYTHONPATH=tests python bench/fit_onsets.py
+
+The first layer's constants are tried one at a time. For each try its spikes are computed once, and
+CMA-ES refits the second layer on them. The last lines printed are the constants of OnsetConfig.
+"""
+
+import os
+from pathlib import Path
+
+import cma
+import numpy as np
+
+from birdcore._core import onset as core
+from birdcore.onset.matching import match_onsets
+from birdcore.onset.settings import onset_config
+from onset_material import noises, song_sets, whistles
+
+TOLERANCE_S = 0.010
+WANTED_DELAY_S = 0.0052  # leaves room under 7 ms for a bird with softer attacks
+NEVER = 2**62
+
+FIRST_LAYER = {  # the starting value, then the others to try
+    "range_db": (66,),
+    "floor_margin_db": (4, 6),
+    "recovery_per_s": (60, 30),
+    "release_fraction": (0.3, 0.5),
+    "weight_per_s": (6000, 4000),
+    "spread_bands": (3, 6),
+}
+SECOND_LAYER = {  # the starting value, and one step of the search as a factor
+    "merge_spread_bands": (24, 1.5),
+    "merge_spikes": (24, 1.6),
+    "merge_leak_s": (0.009, 1.5),
+    "fatigue_db": (16, 1.3),
+    "start_lead_s": (0.003, 1.2),
+    "gap_weight": (0.6, 1.3),
+    "gap_fall_s": (0.004, 1.6),
+    "gap_rise_s": (0.08, 1.6),
+    "rise_db": (6, 1.3),
+    "rise_weight": (1.5, 1.4),
+    "rise_smoothing_s": (0.004, 1.6),
+}
+
+
+def second_layer(steps):
+    return {
+        name: type(start)(start * factor**step) if name.endswith("bands") else start * factor**step
+        for (name, (start, factor)), step in zip(SECOND_LAYER.items(), steps, strict=True)
+    }
+
+
+def first_layer_spikes(clips, settings):
+    config = onset_config("birdsong", np.inf, **settings)
+    traces = (core.trace(config, clip.rate_hz, clip.audio, NEVER) for clip in clips)
+    return [(cells[0], cells[1], activity_db) for _, cells, activity_db, _ in traces]
+
+
+def score(config, clips, spikes):
+    """F1, the mean squared timing error in tolerances, and the median delay."""
+    n_onsets, errors_s, delays_s = 0, [], []
+    for clip, clip_spikes in zip(clips, spikes, strict=True):
+        times_s = core.merge(config, clip.rate_hz, *clip_spikes).reshape(-1, 2) / clip.rate_hz
+        times_s = times_s[(clip.scored_s[0] <= times_s[:, 0]) & (times_s[:, 0] <= clip.scored_s[1])]
+        found, labelled = match_onsets(times_s[:, 0], clip.onsets_s, TOLERANCE_S)
+        n_onsets += len(times_s) + len(clip.onsets_s)
+        errors_s.append(times_s[found, 0] - clip.onsets_s[labelled])
+        delays_s.append(times_s[found, 1] - clip.onsets_s[labelled])
+    errors = np.concatenate(errors_s) / TOLERANCE_S
+    if not len(errors):
+        return 0, 1, 1
+    return 2 * len(errors) / n_onsets, np.mean(errors**2), np.median(np.concatenate(delays_s))
+
+
+def fit_second_layer(sets, first, steps, n_tries):
+    """Returns the loss and the steps from the starting values."""
+    spikes = {name: first_layer_spikes(clips, first) for name, clips in sets.items()}
+
+    def scores(steps):
+        config = onset_config("birdsong", np.inf, **second_layer(np.clip(steps, -5, 5)))
+        return {name: score(config, sets[name], spikes[name]) for name in sets}
+
+    def loss(steps):
+        total = 5e-4 * np.sum(np.square(steps))  # among equals, prefer moderate values
+        for name, (f1, error, delay_s) in scores(steps).items():
+            total += (1 - f1) * (3 if name == "tones and noise" else 1)
+            total += 0.1 * error + 20 * max(0, delay_s - WANTED_DELAY_S)
+        return total
+
+    options = {"seed": 1, "verbose": -9, "maxfevals": n_tries}
+    steps = cma.CMAEvolutionStrategy(steps, 0.6, options).optimize(loss).result.xfavorite
+    f1s = "; ".join(f"{n} {s[0]:.3f} in {s[2] * 1e3:.1f} ms" for n, s in scores(steps).items())
+    constants = ", ".join(f"{name} {value:.3g}" for name, value in second_layer(steps).items())
+    print(f"{first}\n  {constants}\n  loss {loss(steps):.4f}; F1: {f1s}", flush=True)
+    return loss(steps), steps
+
+
+def main():
+    sets = song_sets(Path(os.environ["BIRDCORE_DATA"]))
+    sets["tones and noise"] = whistles(180) + noises(30)
+    sample = {name: clips[:: 1 if len(clips) <= 15 else 3] for name, clips in sets.items()}
+
+    first = {name: values[0] for name, values in FIRST_LAYER.items()}
+    best, steps = fit_second_layer(sample, first, np.zeros(len(SECOND_LAYER)), 400)
+    for name, (_, *others) in FIRST_LAYER.items():
+        for value in others:
+            loss, new_steps = fit_second_layer(sample, first | {name: value}, steps, 150)
+            if loss < best:
+                best, steps, first = loss, new_steps, first | {name: value}
+    fit_second_layer(sets, first, steps, 500)
+
+
+if __name__ == "__main__":
+    main()
