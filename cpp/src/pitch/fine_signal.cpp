@@ -54,13 +54,10 @@ FineSignal::FineSignal(double input_rate_hz, Range range)
 }
 
 void FineSignal::remove_rumble(std::span<const float> piece) noexcept {
-    // A DC offset would otherwise arrive as a step, and ring.
-    if (!has_begun_) first_sample_ = finite_or_zero(piece.front());
-    has_begun_ = true;
     float* filtered = input_.extend(piece.size());
     auto [first, second] = highpass_;  // copies, which stay in registers
     for (const float sample : piece) {
-        *filtered++ = static_cast<float>(second(first(finite_or_zero(sample) - first_sample_)));
+        *filtered++ = static_cast<float>(second(first(finite_or_zero(sample))));
     }
     highpass_ = {first, second};
 }
@@ -85,7 +82,6 @@ void FineSignal::reset() noexcept {
     for (Biquad& section : highpass_) section.reset();
     input_.reset();
     n_to_skip_ = 0;
-    has_begun_ = false;
 }
 
 std::vector<Lag> FineSignal::lags(double cost_per_octave) const {

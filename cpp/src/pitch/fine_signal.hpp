@@ -49,8 +49,6 @@ private:
     SlidingBuffer input_;
     AlignedVector<float> phase_, output_;
     std::size_t n_to_skip_ = 0;
-    bool has_begun_ = false;
-    double first_sample_ = 0;
 };
 
 }  // namespace birdcore::pitch

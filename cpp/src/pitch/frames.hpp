@@ -39,7 +39,7 @@ public:
 
     /// The centre of the i-th frame that is ready, counted from the start of the stream.
     std::int64_t centre_sample(std::size_t i = 0) const noexcept {
-        return static_cast<std::int64_t>(config_.offset + config_.hop * (next_ + i) + 0.5);
+        return std::llround(config_.offset + config_.hop * (next_ + i));
     }
     const float* centre(std::size_t i = 0) const noexcept {
         return samples_.end() - (n_samples_ - centre_sample(i));

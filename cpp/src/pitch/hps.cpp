@@ -81,7 +81,7 @@ private:
         const float harmonics_per_bin = 1 / f0_bins;
         for (std::size_t bin = first_bin_ * 3 / 4; bin < power.size(); ++bin) {
             const float harmonic = bin * harmonics_per_bin;
-            const auto nearest = static_cast<float>(std::max(1, static_cast<int>(harmonic + 0.5F)));
+            const auto nearest = std::max(1.0F, std::rint(harmonic));
             between += std::abs(harmonic - nearest) > 0.25F ? power[bin] : 0;
             total += power[bin];
         }

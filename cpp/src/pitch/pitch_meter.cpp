@@ -54,7 +54,7 @@ struct PitchMeter::State {
           n_fine(std::max<double>(
               (window_samples - 2.0 * fine.latency_input_samples()) * fine_per_input,
               1.5 * lags.back().samples)),
-          history(n_fine + to_samples(history_samples + 1, fine_per_input), fine.max_output()),
+          history(n_fine + to_samples(history_samples, fine_per_input) + 1, fine.max_output()),
           combs(n_fine + kMaxLanes),
           differences(lags.size()) {
         const std::size_t n_mean = to_samples(kRumbleMeanS, fine.rate_hz());

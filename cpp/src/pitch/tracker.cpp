@@ -54,7 +54,10 @@ Tracker::Tracker(const TrackerConfig& config)
 
 void Tracker::analyse(std::span<const float> piece, std::int64_t end_sample,
                       Callback<const Frame&> on_frame) noexcept {
-    std::transform(piece.begin(), piece.end(), audio_.extend(piece.size()), finite_or_zero);
+    // A DC offset would otherwise arrive as a step, and make the filters ring.
+    if (n_samples_ == 0) offset_ = finite_or_zero(piece.front());
+    std::transform(piece.begin(), piece.end(), audio_.extend(piece.size()),
+                   [offset = offset_](float sample) { return finite_or_zero(sample) - offset; });
     n_samples_ += static_cast<std::int64_t>(piece.size());
     const auto n_due = static_cast<std::size_t>(
         std::clamp<std::int64_t>(n_samples_ - lead_samples_, 0, std::ssize(piece)));
@@ -81,7 +84,7 @@ void Tracker::process(std::span<const float> block, Callback<const Frame&> on_fr
 void Tracker::finish(Callback<const Frame&> on_frame) noexcept {
     const FlushDenormals flush;
     std::array<float, kMaxPiece> padding{};
-    padding.fill(audio_.end()[-1]);  // zeros would turn a DC offset into a step
+    padding.fill(audio_.end()[-1] + offset_);  // zeros would turn a DC offset into a step
     for (const std::int64_t end_sample = n_samples_; next_centre_ < end_sample;) {
         analyse(padding, end_sample, on_frame);
     }

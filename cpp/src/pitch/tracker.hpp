@@ -44,6 +44,7 @@ private:
     std::optional<Spectrum> spectrum_;  // for the spectral content index
     std::int64_t lead_samples_;  // audio kept from the method, so that a spectrum can look ahead
     SlidingBuffer audio_;
+    float offset_ = 0;  // taken off every sample
     std::int64_t n_samples_ = 0, next_centre_ = 0;
 };
 

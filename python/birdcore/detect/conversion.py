@@ -1,7 +1,6 @@
 """Detectors from and for the Gardner lab's programs."""
 
 import dataclasses
-import os
 import re
 import warnings
 from pathlib import Path
@@ -56,8 +55,7 @@ def _open(detector: DetectorLike, output: PathLike) -> tuple[str, DetectorModel,
     """Return what messages call the detector, its model, and whether it is birdcore's."""
     if isinstance(detector, Detector | DetectorModel):
         return "the detector", as_model(detector), True
-    if os.path.exists(output) and os.path.exists(detector) and os.path.samefile(detector, output):
-        raise UsageError(f"{output} is the file being converted; give the output another name")
+    check_output(output, [detector])
     if is_matfile(detector):
         return str(detector), load_mat(detector), False
     text = read_text(detector, what="detector file")

@@ -181,7 +181,7 @@ def _target_names(file: _Arrays, n_outputs: int) -> list[str]:
     for variable in _TARGET_TIMES:
         times_s = file.variables.get(variable)
         if isinstance(times_s, np.ndarray) and times_s.size == n_outputs:
-            names = [target_name(time_s) for time_s in times_s.ravel() if 0 <= time_s < 60]
+            names = [target_name(time_s) for time_s in times_s.ravel().tolist() if 0 <= time_s < 60]
             if len(set(names)) == n_outputs:
                 return names
     return [str(output) for output in range(n_outputs)]

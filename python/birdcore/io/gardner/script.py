@@ -234,7 +234,7 @@ class _Parser:
         self._ends.pop()
         if not np.all((index >= 1) & (index <= values.size) & (index % 1 == 0)):
             raise self._error(f"an index of {name} must be a whole number from 1 to {values.size}")
-        chosen = values.ravel()[index.astype(int) - 1]
+        chosen: Numbers = values.ravel()[index.astype(int) - 1]
         return chosen[:, None] if values.shape[0] > 1 else chosen[None]
 
     def _vector(self) -> Numbers:
