@@ -2,18 +2,15 @@
 // All costs are on the scale of aperiodicity.
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "pitch/frames.hpp"
 #include "pitch/method.hpp"
 #include "pitch/path.hpp"
 #include "pitch/periodicity.hpp"
+#include "pitch/voicing.hpp"
 
 namespace birdcore::pitch {
 namespace {
-
-constexpr float kUnvoicedCost = 0.55F, kUnvoicedCostIfDull = 0.25F;
-constexpr float kEchoDiscount = 0.8F;  // off the unvoiced cost; an echo is as periodic as its note
 
 /// Noise under a narrow formant repeats loosely at the formant's frequency, but a whistle repeats
 /// closely. A high candidate therefore pays twice for any aperiodicity beyond a whistle's.
@@ -38,31 +35,10 @@ float subharmonic_cost(PitchEstimate candidate, std::span<const PitchEstimate> r
     return cost;
 }
 
-/// Tells reverberation by its level: far below a peak that is forgotten as fast as a room rings
-/// down. A note that fades more slowly than that takes the peak down with it, and is kept.
-class EchoGate {
-public:
-    explicit EchoGate(double hop_s) : decay_db_(static_cast<float>(kDecayDbPerS * hop_s)) {}
-
-    /// 0 if the next frame is direct sound, rising to 1 if it is surely an echo.
-    float next(float power) noexcept {
-        const float level_db = 10 / std::numbers::ln10_v<float> * std::log(power + kSilentPower);
-        peak_db_ = std::max(level_db, peak_db_ - decay_db_);
-        return ramp(peak_db_ - level_db, kMaybeEchoDb, kSurelyEchoDb);
-    }
-    void reset() noexcept { peak_db_ = kNoPeakDb; }
-
-private:
-    static constexpr float kDecayDbPerS = 200, kMaybeEchoDb = 8, kSurelyEchoDb = 16;
-    static constexpr float kNoPeakDb = -300;
-    float decay_db_, peak_db_ = kNoPeakDb;
-};
-
 class Auto final : public Method {
 public:
     Auto(const MethodSettings& settings, bool keep_echoes)
         : hop_s_(settings.hop_samples / settings.rate_hz),
-          keep_echoes_(keep_echoes),
           fine_(settings.rate_hz, settings.range),
           periodicity_(fine_, settings.window_s),
           frames_({.hop = hop_s_ * fine_.rate_hz(),
@@ -70,7 +46,7 @@ public:
                    .max_piece = fine_.max_output(),
                    .offset = fine_.latency_input_samples() * fine_.rate_hz() / settings.rate_hz,
                    .n_together = kBatch}),
-          gate_(hop_s_),
+          voicing_(hop_s_, keep_echoes),
           path_(hop_s_),
           latency_samples_((kBatch + path_.latency_frames()) * settings.hop_samples +
                            fine_.latency_input_samples() +
@@ -88,7 +64,7 @@ public:
     void reset() noexcept override {
         fine_.reset();
         frames_.reset();
-        gate_.reset();
+        voicing_.reset();
         path_.reset();
     }
 
@@ -107,20 +83,17 @@ private:
             choices.cost[k] = dips.cost[k][frame] + formant_cost(candidates[k]) +
                               subharmonic_cost(candidates[k], candidates);
         }
-        const float echo = keep_echoes_ ? 0 : gate_.next(evidence.power[frame]);
-        choices.estimate.back() = {kNoPitch, choices.estimate[0].aperiodicity};
-        choices.cost.back() =
-            std::lerp(kUnvoicedCost, kUnvoicedCostIfDull, evidence.dullness[frame]) -
-            kEchoDiscount * echo;
+        choices.estimate.back() = {kNoPitch, candidates[0].aperiodicity};
+        choices.cost.back() = voicing_.unvoiced_cost(evidence.power[frame],
+                                                     evidence.dullness[frame], candidates[0].f0_hz);
         return choices;
     }
 
     double hop_s_;
-    bool keep_echoes_;
     FineSignal fine_;
     Periodicity periodicity_;
     Frames frames_;
-    EchoGate gate_;
+    Voicing voicing_;
     Path path_;
     std::size_t latency_samples_;
 };

@@ -169,7 +169,8 @@ def test_the_error_measures_by_hand():
 def test_the_meter_needs_8_ms_of_a_stack(rate_hz):
     meter = PitchMeter(rate_hz, window_s=0.008)
     assert meter.latency_samples == int(0.004 * rate_hz)
-    for seed, f0_hz in enumerate(np.linspace(500, 1000, 40)):
+    for seed, f0_hz in enumerate(np.linspace(500, 1000, 201)):
+        meter.reset()  # The sound then starts at full level, on the first sample.
         meter.process(stack(f0_hz, 0.008, rate_hz, seed=seed, snr_db=25))
         assert meter.pitch_hz() == pytest.approx(f0_hz, rel=0.005)
 
