@@ -117,7 +117,7 @@ def test_marks_follow_the_sound_through_joins_and_alterations():
 
 @pytest.mark.parametrize("rate_hz", [8000, 44100, 250_000])
 def test_invented_sounds_are_finite_and_of_about_unit_level(rate_hz):
-    audio = invent_sounds(3.0, rate_hz, np.random.default_rng(0))
+    audio = invent_sounds(3.0, rate_hz, np.array([0.0, 3000.0]), np.random.default_rng(0))
     assert (audio.dtype, len(audio)) == (np.float32, 3 * rate_hz)
     assert 0.1 < audio.std() < 5
 

@@ -10,6 +10,7 @@ from birdcore.detect.training.augment import amplitude, change_speed
 from birdcore.detect.training.excerpts import Excerpt
 from birdcore.io.audio import Audio
 
+Hertz = NDArray[np.float64]
 Curve = NDArray[np.float32]
 _KNOTS_HZ = np.linspace(0, 10_000, 21)
 _NOTE_SAMPLES = 256  # Notes come in multiples of this, which keeps their FFTs quick.
@@ -24,14 +25,14 @@ def distort_song(song: Excerpt, rng: np.random.Generator) -> Audio:
     return np.ascontiguousarray(song.audio[::-1]) if reverse else song.audio
 
 
-def mimic_rhythm(song: Excerpt, rng: np.random.Generator) -> Audio:
+def mimic_rhythm(song: Excerpt, peaks_hz: Hertz, rng: np.random.Generator) -> Audio:
     """Invented notes with the song's own rises and falls, over its own background."""
     n_samples, block = len(song.audio), max(1, round(0.002 * song.rate_hz))
     padded = np.pad(song.audio, (0, -n_samples % block)).reshape(-1, block)
     levels = np.diff(padded, axis=1).std(axis=1) + 1e-12  # Differences leave out hum and rumble.
     notes: list[Audio] = []
     while sum(map(len, notes)) < n_samples:
-        note = _timbre(_note_samples(0.05, song.rate_hz, rng), song.rate_hz, rng)
+        note = _timbre(_note_samples(0.05, song.rate_hz, rng), song.rate_hz, peaks_hz, rng)
         notes.append(note / (note.std() + 1e-20))
     background = np.minimum(1, 1.5 * np.quantile(levels, 0.15) / levels)
     envelope = levels * (1 - background) * (padded.std() / np.sqrt(np.mean(levels**2)))
@@ -42,14 +43,14 @@ def mimic_rhythm(song: Excerpt, rng: np.random.Generator) -> Audio:
     )
 
 
-def invent_sounds(duration_s: float, rate_hz: float, rng: np.random.Generator) -> Audio:
+def invent_sounds(duration_s: float, rate_hz: float, peaks_hz: Hertz, rng: np.random.Generator) -> Audio:
     """A run of whistles, sweeps, stacks and noise bursts of about unit level, over faint noise."""
     n_samples = round(duration_s * rate_hz)
     audio = np.zeros(n_samples, dtype=np.float32)
     start = 0
     while start < n_samples:
         length = _note_samples(0.012, rate_hz, rng)
-        note = _timbre(length, rate_hz, rng) * _envelope(length, rate_hz, rng)
+        note = _timbre(length, rate_hz, peaks_hz, rng) * _envelope(length, rate_hz, rng)
         # Animals repeat their notes, and one note may run straight into the next.
         gap = round(_log_uniform(rng, 0.008, 0.09) * rate_hz) if rng.random() < 0.8 else 0
         for _ in range(1 + (rng.random() < 0.25)):
@@ -67,19 +68,26 @@ def _note_samples(shortest_s: float, rate_hz: float, rng: np.random.Generator) -
     return int(fft.next_fast_len(_NOTE_SAMPLES * n_units, real=True))
 
 
-def _timbre(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
+def _timbre(n_samples: int, rate_hz: float, peaks_hz: Hertz, rng: np.random.Generator) -> Audio:
+    """Noise or a tone. Half the tones have a harmonic near a target's strongest frequency.
+
+    Pitches drawn blindly would seldom test whether a detector listens to more than the pitch.
+    """
     kind = rng.random()
-    if kind < 0.3:
-        return _whistle(n_samples, rate_hz, rng)
-    if kind < 0.75:
-        return _stack(n_samples, rate_hz, rng)
-    noise = rng.standard_normal(n_samples, dtype=np.float32)
-    return _shape_spectrum(noise, rate_hz, rng, rng.uniform(0, 1.2))
+    if kind < 0.2:
+        noise = rng.standard_normal(n_samples, dtype=np.float32)
+        return _shape_spectrum(noise, rate_hz, rng, rng.uniform(0, 1.2))
+    is_whistle = kind < 0.55
+    pitch_hz = _log_uniform(rng, *((900, 8000) if is_whistle else (90, 2000)))
+    if rng.random() < 0.5:
+        peak_hz = max(200.0, peaks_hz[rng.integers(len(peaks_hz))]) * rng.uniform(0.92, 1.08)
+        pitch_hz = peak_hz / int(rng.integers(1, 4 if is_whistle else 5))
+    f0_hz = _pitch_contour(pitch_hz, n_samples, rng)
+    return _whistle(f0_hz, rate_hz, rng) if is_whistle else _stack(f0_hz, rate_hz, rng)
 
 
-def _whistle(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
+def _whistle(f0_hz: Curve, rate_hz: float, rng: np.random.Generator) -> Audio:
     """A tone or sweep with a few weaker overtones."""
-    f0_hz = _pitch_contour(_log_uniform(rng, 900, 8000), n_samples, rng)
     phase = np.cumsum(f0_hz * np.float32(2 * np.pi / rate_hz))
     sound = np.sin(phase)
     for harmonic in range(2, min(6, int(rate_hz / 2 / f0_hz.max()) + 1)):
@@ -87,16 +95,15 @@ def _whistle(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
     return np.asarray(sound, dtype=np.float32)
 
 
-def _stack(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Audio:
+def _stack(f0_hz: Curve, rate_hz: float, rng: np.random.Generator) -> Audio:
     """A pulse train through formants, more or less hoarse: a call or a vowel."""
-    f0_hz = _pitch_contour(_log_uniform(rng, 90, 2000), n_samples, rng)
     half_phase = np.cumsum(f0_hz * (np.pi / rate_hz), dtype=np.float64) % np.pi
     half_phase = half_phase.clip(1e-3, np.pi - 1e-3).astype(np.float32)
     n_harmonics = max(1, int(rate_hz / 2 / f0_hz.max()))
     # The Dirichlet kernel: the sum of that many equal harmonics.
     pulses = np.sin((2 * n_harmonics + 1) * half_phase) / np.sin(half_phase) - 1
     hoarseness = float(pulses.std()) * amplitude(-rng.uniform(0, 40))
-    pulses += rng.standard_normal(n_samples, dtype=np.float32) * hoarseness
+    pulses += rng.standard_normal(len(f0_hz), dtype=np.float32) * hoarseness
     return _shape_spectrum(pulses.astype(np.float32, copy=False), rate_hz, rng, 1.0)
 
 

@@ -115,14 +115,15 @@ class Lessons:
     def _decoys(self) -> Iterator[Excerpt]:
         """Takes of sounds that the bird never made. Each is used twice, altered differently."""
         plan, rng = self._plan, self._rng
+        rate_hz, peaks_hz = plan.spectrogram.rate_hz, self._song.peaks_hz
         song, renditions = self._surroundings(), self._renditions()
         while True:
             kind = rng.random()
-            if kind < 0.3:
-                audio = mimic_rhythm(next(renditions), rng)
-            elif kind < 0.6:
+            if kind < 0.25:
+                audio = mimic_rhythm(next(renditions), peaks_hz, rng)
+            elif kind < 0.5:
                 audio = distort_song(next(song), rng)
             else:
-                audio = invent_sounds(self._take_s, plan.spectrogram.rate_hz, rng) * self._song.rms
-            decoy = Excerpt.negative(audio, plan.spectrogram.rate_hz, len(plan.targets))
+                audio = invent_sounds(self._take_s, rate_hz, peaks_hz, rng) * self._song.rms
+            decoy = Excerpt.negative(audio, rate_hz, len(plan.targets))
             yield from [self._song.doubt_twins(decoy)] * 2

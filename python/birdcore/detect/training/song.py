@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.detect.training.excerpts import Excerpt, spans_around
+from birdcore.detect.training.excerpts import NEAR_S, Excerpt, spans_around
 from birdcore.detect.training.frames import Floats, frame_times_s, input_moments, magnitudes
 from birdcore.detect.training.settings import Plan
 from birdcore.errors import InputError
@@ -23,6 +23,7 @@ class Song:
     Attributes:
         rms: The level of the song within the band.
         floor: Added to magnitudes before the logarithm, to hide what is far fainter than song.
+        peaks_hz: The strongest frequency just before the moment, in each rendition.
     """
 
     def __init__(self, excerpts: Sequence[Excerpt], plan: Plan) -> None:
@@ -37,6 +38,9 @@ class Song:
         floor = float(f"{magnitude * 10 ** (-_FLOOR_BELOW_SONG_DB / 20):.3g}")
         self.floor = settings.magnitude_floor or floor
         self._templates = [_Template(self.log(frames)) for frames in inputs]
+        recent = [frames[:, -max(1, round(NEAR_S / plan.hop_s)) :] for frames in inputs]
+        strongest = np.concatenate([frames.mean(axis=1).argmax(axis=1) for frames in recent])
+        self.peaks_hz = (settings.bins.start + strongest) * settings.rate_hz / settings.fft_size
 
     def log(self, frames: Floats) -> Floats:
         """The detector's ln(magnitude + floor), less a constant that its z-score removes."""
