@@ -51,12 +51,19 @@ def test_changed_song(zebra, data_dir, figure):
 def test_foreign_sounds(zebra, data_dir, figure):
     detector, name = zebra
     folders = ["other-sounds", "speech", "bengalese-gy6or6", "bengalese-bl26lb16"]
-    sounds = [*(data_dir / folder for folder in folders), *noise_bursts_and_silence()]
-    evaluation = evaluate(detector, negatives=sounds)
-    assert not evaluation.failures
-    for target, result in evaluation.targets.items():
-        label = f"{name}, false {target} in {result.duration_s / 60:.0f} min of foreign sound"
-        figure(label, result.false_per_hour / 6, "per 10 min", at_most=1)
+    sets = {folder: data_dir / folder for folder in folders}
+    sets["bursts and silence"] = noise_bursts_and_silence()
+    counts, duration_s = np.zeros(len(ZEBRA)), 0.0
+    for label, sounds in sets.items():
+        evaluation = evaluate(detector, negatives=sounds)
+        assert not evaluation.failures
+        results = list(evaluation.targets.values())
+        counts += [result.n_false for result in results]
+        duration_s += results[0].duration_s
+        figure(f"{name}, false in {results[0].duration_s:.0f} s of {label}", totals(evaluation)[2])
+    for target, count in zip(ZEBRA, counts, strict=True):
+        label = f"{name}, false {target} in all foreign sound"
+        figure(label, 600 * count / duration_s, "per 10 min", at_most=1)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -43,7 +43,30 @@ def mimic_rhythm(song: Excerpt, peaks_hz: Hertz, rng: np.random.Generator) -> Au
     )
 
 
-def invent_sounds(duration_s: float, rate_hz: float, peaks_hz: Hertz, rng: np.random.Generator) -> Audio:
+def forge_syllables(renditions: Excerpt, other: Audio, rng: np.random.Generator) -> Audio:
+    """The targets' own syllables, off pitch or with other formants, amid `other` sound.
+
+    That is how another bird's syllable resembles a target: nearly, and out of context.
+    """
+    rate_hz = renditions.rate_hz
+    if rng.random() < 0.4:
+        renditions = change_speed(renditions, 2 ** (rng.uniform(0.17, 0.4) * rng.choice([-1, 1])))
+        forged = renditions.audio
+    else:
+        padding = fft.next_fast_len(len(renditions.audio), real=True) - len(renditions.audio)
+        forged = _shape_spectrum(np.pad(renditions.audio, (0, padding)), rate_hz, rng, 1.5)
+        forged *= renditions.audio.std()
+    audio = np.resize(other, len(forged))
+    for time_s in np.concatenate(renditions.times_s):
+        start = max(0, round((time_s - rng.uniform(0.03, 0.05)) * rate_hz))
+        syllable = slice(start, round((time_s + 0.015) * rate_hz))
+        audio[syllable] = forged[syllable]
+    return audio
+
+
+def invent_sounds(
+    duration_s: float, rate_hz: float, peaks_hz: Hertz, rng: np.random.Generator
+) -> Audio:
     """A run of whistles, sweeps, stacks and noise bursts of about unit level, over faint noise."""
     n_samples = round(duration_s * rate_hz)
     audio = np.zeros(n_samples, dtype=np.float32)

@@ -9,7 +9,12 @@ import numpy as np
 
 from birdcore.detect.marks import Times, split_target
 from birdcore.detect.training.augment import Augmenter
-from birdcore.detect.training.decoys import distort_song, invent_sounds, mimic_rhythm
+from birdcore.detect.training.decoys import (
+    distort_song,
+    forge_syllables,
+    invent_sounds,
+    mimic_rhythm,
+)
 from birdcore.detect.training.excerpts import NEAR_S, Excerpt, join
 from birdcore.detect.training.frames import (
     FrameStore,
@@ -119,11 +124,13 @@ class Lessons:
         song, renditions = self._surroundings(), self._renditions()
         while True:
             kind = rng.random()
-            if kind < 0.25:
+            if kind < 0.2:
                 audio = mimic_rhythm(next(renditions), peaks_hz, rng)
-            elif kind < 0.5:
+            elif kind < 0.4:
                 audio = distort_song(next(song), rng)
             else:
                 audio = invent_sounds(self._take_s, rate_hz, peaks_hz, rng) * self._song.rms
+                if kind > 0.75:
+                    audio = forge_syllables(next(renditions), audio, rng)
             decoy = Excerpt.negative(audio, rate_hz, len(plan.targets))
             yield from [self._song.doubt_twins(decoy)] * 2

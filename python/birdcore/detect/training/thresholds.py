@@ -13,7 +13,7 @@ from birdcore.detect.results import TargetResult
 from birdcore.detect.scoring import Trace
 from birdcore.detect.training.frames import Floats
 
-_NEUTRAL_LOGITS = (-1.0, 3.0)  # Least and most, for a miss cost of 1.
+_NEUTRAL_LOGITS = (-1.0, 2.5)  # Least and most, for a miss cost of 1.
 _AMPLE_RENDITIONS = 25
 _LOGIT_REACH = 2.0  # A handful of held-out renditions cannot justify going further.
 _LOGIT_MARGIN = 1.0
