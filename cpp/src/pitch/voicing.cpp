@@ -18,7 +18,7 @@ constexpr float kPeakDecayDbPerS = 250, kMaybeEchoDb = 7, kSurelyEchoDb = 15;
 
 // A dull, low sound that does not stand out from the background is probably a fan.
 constexpr float kFanDiscount = 0.3F;
-constexpr float kLowHz = 1000, kNotLowHz = 1500, kBackgroundDb = 8, kStandsOutDb = 14;
+constexpr float kLowHz = 1000, kNotLowHz = 1500, kBackgroundDb = 12, kStandsOutDb = 18;
 constexpr float kBackgroundRiseS = 2, kBackgroundFallS = 0.05F;
 
 // While a note swells, each period is louder than the last, which looks like aperiodicity.
