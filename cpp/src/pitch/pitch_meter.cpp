@@ -70,7 +70,8 @@ struct PitchMeter::State {
                 combs[comb * n_each + i] = first[i * n_combs + comb];
         }
         for (std::size_t i = 0; i < lags.size(); ++i) {
-            const std::size_t rows = lags[i].samples / n_combs, comb = lags[i].samples % n_combs;
+            const auto divisor = static_cast<int>(n_combs);  // 64-bit division is far slower
+            const int rows = lags[i].samples / divisor, comb = lags[i].samples % divisor;
             differences[i][0] = kernels.mean_squared_difference(
                 combs.data(), &combs[comb * n_each + rows], n_each - rows);
         }
