@@ -74,7 +74,8 @@ if(BIRDCORE_PYTHON)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE birdcore)
-  # The bindings are glue: a lighter optimisation halves their build time at no cost in speed.
+  # The bindings are glue, and slow to compile: optimise lightly, and instantiate pybind11 seldom.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
   target_compile_options(_core PRIVATE -O1)
   install(TARGETS _core LIBRARY DESTINATION birdcore COMPONENT python EXCLUDE_FROM_ALL)
 endif()
