@@ -10,7 +10,7 @@ from birdcore.detect.detector import Detector, DetectorLike, as_model
 from birdcore.detect.gardner import load_mat
 from birdcore.detect.model import DetectorModel, Step
 from birdcore.errors import BirdcoreWarning, InputError, UsageError, warn
-from birdcore.io.gardner.matfile import is_matfile
+from birdcore.io.matfile import is_matfile
 from birdcore.io.output import check_output, write_text
 from birdcore.io.text import PathLike, read_text
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from birdcore.detect.model import DetectorModel, Layer, SpectrogramSettings, Step, Target
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.io.gardner.matfile import read_variables
 from birdcore.io.gardner.params import target_name
+from birdcore.io.matfile import read_variables
 from birdcore.io.text import PathLike
 
 MAX_DETECTOR_BYTES = 64 << 20

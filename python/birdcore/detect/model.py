@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from birdcore._core import detect as _detect
 from birdcore._core import detector_model as _file
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.io.gardner.matfile import is_matfile
+from birdcore.io.matfile import is_matfile
 from birdcore.io.output import write_text
 from birdcore.io.text import PathLike, read_bytes
 

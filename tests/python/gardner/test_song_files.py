@@ -11,8 +11,8 @@ import pytest
 import scipy.io
 
 from birdcore.errors import BirdcoreWarning, InputError
-from birdcore.io.gardner.matfile import read_variables
 from birdcore.io.gardner.song import read_song
+from birdcore.io.matfile import read_variables
 from support.detectors import chirps
 from support.lab_files import save_mat
 

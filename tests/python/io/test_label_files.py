@@ -138,6 +138,23 @@ def test_notmat_of_any_shape_with_small_integers(tmp_path, shape, labels):
     np.testing.assert_allclose(found.offset_s - found.onset_s, 0.0205)
 
 
+@pytest.mark.parametrize("compress", [False, True])
+@pytest.mark.parametrize(
+    ("stored", "labels"),
+    [
+        (np.array(["intro", "é", ""], object), ("intro", "é", "")),
+        (np.array(["ab", "c ", "de"]), ("ab", "c", "de")),
+        ("aé雀", ("a", "é", "雀")),
+        (np.array([97, 98, 45]), ("a", "b", "-")),
+    ],
+    ids=["cell array", "character matrix", "beyond ASCII", "codes"],
+)
+def test_notmat_labels_however_they_are_stored(tmp_path, stored, labels, compress):
+    variables = {"labels": stored, "onsets": [1, 3, 5], "offsets": [2, 4, 6]}
+    savemat(tmp_path / "a.not.mat", variables, do_compression=compress)
+    assert read_labels(tmp_path / "a.not.mat").label == labels
+
+
 def test_notmat_saved_as_hdf5(tmp_path):
     path = tmp_path / "a.not.mat"
     with h5py.File(path, "w", userblock_size=512) as file:
@@ -160,7 +177,7 @@ def test_a_wrong_notmat_is_named(tmp_path):
     with pytest.raises(InputError, match="2 onsets, 2 offsets and 3 labels"):
         read_labels(path)
     path.write_bytes(path.read_bytes()[:150])
-    with pytest.raises(InputError, match=r"a\.not\.mat: not a \.not\.mat"):
+    with pytest.raises(InputError, match=r"a\.not\.mat: damaged or truncated"):
         read_labels(path)
     savemat(path, {"onsets": [1]})
     with pytest.raises(InputError, match="has no offsets or labels"):

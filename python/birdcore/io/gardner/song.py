@@ -9,8 +9,8 @@ import numpy as np
 
 from birdcore.errors import InputError, warn
 from birdcore.io.audio import Audio
-from birdcore.io.gardner.matfile import Variable, read_variables
 from birdcore.io.gardner.params import Params, read_params, target_name
+from birdcore.io.matfile import Variable, read_variables
 from birdcore.io.text import PathLike
 
 MAX_SONG_BYTES = 8 << 30  # As float32: 13 hours at 44.1 kHz.

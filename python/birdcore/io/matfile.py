@@ -1,7 +1,7 @@
 """Plain arrays from MAT files, level 5 and v7.3, within a limit on their unpacked size.
 
 Level 5 is read here rather than by scipy, which cannot tell a variable's size before unpacking it
-and can crash the process on a damaged file. Objects, structs and cells are skipped unread.
+and can crash the process on a damaged file. Objects and structs are skipped unread.
 """
 
 import math
@@ -19,17 +19,18 @@ from numpy.typing import NDArray
 from birdcore.errors import InputError
 from birdcore.io.text import PathLike, too_large, unreadable
 
-#: Text, or numbers in MATLAB's shape, or None for anything else.
-Variable: TypeAlias = str | NDArray[np.floating[Any]] | None
+#: Text; texts, from a cell array or a matrix's rows; numbers in MATLAB's shape; or anything else.
+Variable: TypeAlias = str | list[str] | NDArray[np.floating[Any]] | None
 
 _HEADER_BYTES = 128
 _CHUNK_BYTES = 1 << 20
 _MAX_VARIABLES = 10_000
-_MAX_FIELD_BYTES = 4096  # Of a name, a shape or a text.
-_MATRIX, _COMPRESSED = 14, 15
+_MAX_FIELD_BYTES = 4096  # Of a name or a shape.
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
+_CELL_CLASS = 1
 _CHAR_CLASS, _NUMBER_CLASSES, _OPAQUE_CLASS, _COMPLEX_FLAG = 4, range(6, 16), 17, 0x800
 _STORED_AS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
-_STORED_AS |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
+_STORED_AS |= {13: "u8", 17: "u2", 18: "u4"}
 
 
 def is_matfile(path: PathLike) -> bool:
@@ -96,6 +97,7 @@ class _Element:
 
     def __init__(self, file: BinaryIO, n_bytes: int, order: str, *, packed: bool) -> None:
         self.order = order
+        self.padding = 0  # Unread after the last values; some writers omit the very last.
         self._file, self._n_left = file, n_bytes
         self._inflater = zlib.decompressobj() if packed else None
 
@@ -159,36 +161,72 @@ def _read_level5(
     raise InputError(f"{path}: has more variables than the limit of {_MAX_VARIABLES:,}")
 
 
-def _read_variable(
-    element: _Element, names: Collection[str], allowance: _Allowance
-) -> dict[str, Variable]:
+def _read_header(element: _Element) -> tuple[str, int | None, list[int]]:
+    """An array's name, its class (None if it is complex) and its shape."""
     (flags,) = struct.unpack_from(f"{element.order}I", element.small_field())
     matlab_class = flags & 0xFF
     dimensions = b"" if matlab_class == _OPAQUE_CLASS else element.small_field()
+    shape = np.frombuffer(dimensions, f"{element.order}u4").tolist()
     name = element.small_field().decode("latin-1")
+    return name, None if flags & _COMPLEX_FLAG else matlab_class, shape
+
+
+def _read_variable(
+    element: _Element, names: Collection[str], allowance: _Allowance
+) -> dict[str, Variable]:
+    name, matlab_class, shape = _read_header(element)
     if name not in names:
         return {}
-    if matlab_class not in (_CHAR_CLASS, *_NUMBER_CLASSES) or flags & _COMPLEX_FLAG:
-        return {name: None}
-    shape = np.frombuffer(dimensions, f"{element.order}u4").tolist()
+    value: Variable = None
+    if matlab_class == _CELL_CLASS:
+        value = _read_texts(element, math.prod(shape), allowance)
+    elif matlab_class == _CHAR_CLASS:
+        value = _text(_read_values(element, shape, allowance))
+    elif matlab_class in _NUMBER_CLASSES:
+        value = _read_values(element, shape, allowance)
+    if value is not None:
+        element.verify()
+    return {name: value}
+
+
+def _read_values(
+    element: _Element, shape: list[int], allowance: _Allowance
+) -> NDArray[np.floating[Any]]:
     values = allowance.empty(math.prod(shape))
-    kind, n_bytes, _ = element.tag()
-    # MATLAB stores doubles that are whole numbers in the smallest type that holds them.
-    stored = np.dtype(element.order + _STORED_AS[kind]) if kind in _STORED_AS else None
-    if stored is None or n_bytes != values.size * stored.itemsize:
-        if matlab_class == _CHAR_CLASS:
-            return {name: None}  # UTF-8 beyond ASCII, which none of the lab's settings hold.
-        raise ValueError(f"{name} does not match its shape")
-    step = _CHUNK_BYTES // stored.itemsize
-    for start in range(0, values.size, step):
-        piece = values[start : start + step]
-        piece[:] = np.frombuffer(element.read(piece.size * stored.itemsize), stored)
-    element.verify()
-    return {name: _text(values) if matlab_class == _CHAR_CLASS else values.reshape(shape[::-1]).T}
+    kind, n_bytes, padding = element.tag()
+    if kind == _UTF8 and n_bytes <= 4 * values.size:
+        values[:] = [ord(character) for character in element.read(n_bytes).decode()]
+    else:
+        # MATLAB stores doubles that are whole numbers in the smallest type that holds them.
+        stored = np.dtype(element.order + _STORED_AS.get(kind, "u1"))
+        if n_bytes != values.size * stored.itemsize or (n_bytes and kind not in _STORED_AS):
+            raise ValueError("a variable does not match its shape")
+        step = _CHUNK_BYTES // stored.itemsize
+        for start in range(0, values.size, step):
+            piece = values[start : start + step]
+            piece[:] = np.frombuffer(element.read(piece.size * stored.itemsize), stored)
+    element.padding = padding
+    return values.reshape(shape[::-1]).T
 
 
-def _text(codes: NDArray[np.floating[Any]]) -> str:
-    return "".join(chr(int(code)) for code in codes.ravel()[:_MAX_FIELD_BYTES])
+def _read_texts(element: _Element, n_cells: int, allowance: _Allowance) -> list[str] | None:
+    """A cell array, if every cell is text."""
+    allowance.empty(8 * n_cells)  # What Python's strings cost beyond their characters.
+    texts = []
+    for _ in range(n_cells):
+        element.read(element.padding)
+        element.tag()
+        _, matlab_class, shape = _read_header(element)
+        if matlab_class != _CHAR_CLASS:
+            return None
+        texts.append("".join(_text(_read_values(element, shape, allowance))))
+    return texts
+
+
+def _text(codes: NDArray[np.floating[Any]]) -> str | list[str]:
+    if codes.ndim != 2 or min(codes.shape) <= 1:
+        return codes.astype("<u4").tobytes().decode("utf-32-le", "replace")
+    return ["".join(_text(row)).strip() for row in codes]
 
 
 def _read_hdf5(
@@ -215,5 +253,5 @@ def _read_dataset(dataset: Any, allowance: _Allowance) -> Variable:
     if values.size:
         dataset.read_direct(values)
     if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
-        return _text(values)
+        return _text(values.T)
     return values.T  # HDF5 lists MATLAB's dimensions backwards.
