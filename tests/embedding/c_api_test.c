@@ -1,4 +1,5 @@
-/* The C interface's edges, from C. The argument is a detector that fires on every frame of sound. */
+/* The C interface's edges, from C. The argument is a detector that fires on every frame of sound.
+ */
 #include <birdcore/birdcore.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -33,7 +34,8 @@ int main(int argc, char** argv) {
     CHECK(memcmp(all, some, n * sizeof(birdcore_event)) == 0);
 
     int n_seconds = 0;
-    while (n_seconds < 200 && birdcore_detector_process(detector, noise, kSamples, NULL, 0) == 0) ++n_seconds;
+    while (n_seconds < 200 && birdcore_detector_process(detector, noise, kSamples, NULL, 0) == 0)
+        ++n_seconds;
     CHECK(n_seconds == 65536 * 66 / kSamples && strstr(birdcore_last_error(), "lost"));
 
     CHECK(birdcore_detector_process(NULL, noise, 1, all, 1) == -1);

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.detectors import random_model
 
 from birdcore import Detector
 from birdcore.detect.model import Target
 from birdcore.io.audio import resample
 from birdcore.syrinx.finch import SyntheticFinch
+from support.detectors import random_model
 
 ROOT = Path(__file__).parents[2]
 DETECTOR = ROOT / "tests/fixtures/detector-v1.txt"

@@ -17,7 +17,7 @@ def swift_lines(model: DetectorModel, source: AudioSource, debounce_s: float = 0
     outputs.
     """
     detector = Detector(model, source.rate_hz)
-    thresholds = np.float32([target.threshold for target in model.targets])
+    thresholds = np.array([target.threshold for target in model.targets], np.float32)
     hop = model.spectrogram.hop_samples
     next_sample = model.spectrogram.first_frame_end + (model.n_frames - 1) * hop
     quiet_until = -1

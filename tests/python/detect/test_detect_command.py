@@ -4,10 +4,10 @@ import io
 
 import numpy as np
 import pytest
-from support.detectors import chirps, firing_on, plain_scores, random_model
 
 import birdcore
 from birdcore.io.audio import resample, write_wav
+from support.detectors import chirps, firing_on, plain_scores, random_model
 
 AUDIO = chirps(2)
 MODEL = firing_on(AUDIO, random_model(layers=((4, "tanh"), (2, "linear"))))
@@ -67,7 +67,9 @@ def test_swift_lines_list_all_outputs_under_one_timer(cli, folder, debounce_ms):
     (folder / "lab.txt").write_text(MODEL.to_text(lab_keys_only=True))
     periodic = dataclasses.replace(MODEL.spectrogram, window="periodic")
     expected = []
-    for sample, y in zip(*plain_scores(dataclasses.replace(MODEL, spectrogram=periodic), AUDIO), strict=True):
+    for sample, y in zip(
+        *plain_scores(dataclasses.replace(MODEL, spectrogram=periodic), AUDIO), strict=True
+    ):
         fires = any(y >= [target.threshold for target in MODEL.targets])
         if fires and (not expected or sample > expected[-1][1] + debounce_ms * 44100 // 1000):
             expected.append([0, sample, sample / 44100, *y])

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.detectors import PUBLISHED, chirps, plain_scores, random_model
 
 from birdcore import BirdcoreWarning, Detector, InputError, UsageError, read_audio
 from birdcore.detect.model import DetectorModel, Target
 from birdcore.syrinx.finch import SyntheticFinch
+from support.detectors import PUBLISHED, chirps, plain_scores, random_model
 
 FIXTURE = Path(__file__).parents[2] / "fixtures/detector-v1.txt"
 MODEL = random_model(
@@ -145,7 +145,9 @@ for path in sys.argv[1:]:
     except InputError as error:
         print(error)
 """
-    done = subprocess.run([sys.executable, "-c", script, *tmp_path.iterdir()], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script, *tmp_path.iterdir()], capture_output=True, text=True
+    )
     assert ["limit" in line for line in done.stdout.splitlines()] == [True] * 9, done.stderr
 
 
@@ -183,4 +185,6 @@ def test_the_labs_older_dialects_load_and_run(data_dir, name, geometry, steps):
     assert [step.function for step in model.input_steps] == steps
     audio, _ = read_audio(data_dir / "zebra-songs/samba.wav")
     audio = audio + chirps(2)[: audio.size] * 0.01  # no digital silence, which has no score
-    np.testing.assert_allclose(Detector(model).scores(audio)[1], plain_scores(model, audio)[1], atol=2e-4)
+    np.testing.assert_allclose(
+        Detector(model).scores(audio)[1], plain_scores(model, audio)[1], atol=2e-4
+    )
