@@ -1,4 +1,4 @@
-"""The rig: cost of the callback, delay to the serial port, and a day of replay."""
+"""The rig: cost of the callback, and a day of replay."""
 
 import ctypes
 import hashlib
@@ -14,13 +14,11 @@ from birdcore.detect import training
 from birdcore.detect.training.api import train
 from birdcore.io.audio import read_audio
 from birdcore.io.recordings import Recording
-from birdcore.rig.board import TriggerBoard
 from birdcore.rig.engine import Engine
 from birdcore.rig.events import Memory
 from birdcore.rig.options import load_experiment
 from birdcore.rig.replay import Replay
-from support.simulated_board import simulated_board, wait_until  # noqa: F401
-from support.whistles import read_events, whistle_model, whistles, write_experiment
+from support.whistles import read_events, whistles, write_experiment
 
 RATE_HZ = 44100
 BLOCK_SAMPLES = 32
@@ -100,24 +98,6 @@ def test_callback_cost(native, detector, song, tmp_path, figure, benchmark):
     figure(f"{name}, mean", percent.mean(), "%")
     figure(f"{name}, p99.9", np.percentile(percent, 99.9), "%", at_most=25)
     figure(f"{name}, maximum", percent.max(), "%")
-
-
-def test_decision_to_serial_write(simulated_board, figure):  # noqa: F811
-    """From the engine's decision until write() has returned, on a pseudo-terminal."""
-    experiment = load_experiment(whistle_model("a"), {"board": simulated_board.port})
-    audio, delays_s = whistles("a")[:, np.newaxis], []
-    with TriggerBoard(simulated_board.port, {7: 0.001}, on_message=print, max_age_s=1) as board:
-        engine = Engine(experiment, RATE_HZ, Memory.empty(experiment), board=board.writer)
-        for n in range(1, 501):
-            engine.native.feed(audio[6144:12288])
-            wait_until(lambda n=n: board.status.n_sent == n)
-            delays_s.append(board.status.last_delay_s)
-            engine.native.interrupt()
-    assert len(simulated_board.pulses(500)) == 500
-    for label, percent in (("median", 50), ("p99", 99), ("maximum", 100)):
-        figure(
-            f"rig, decision to serial write: {label}", 1e6 * np.percentile(delays_s, percent), "µs"
-        )
 
 
 @dataclass

@@ -26,12 +26,12 @@ _CONTENTS = {
 _FIRST_LINE = "Written by birdcore demo, which overwrites these files when it runs again.\n"
 
 
-def run_demo(folder: PathLike = FOLDER, *, seed: int = 0, progress: bool = False) -> Evaluation:
+def run_demo(output: PathLike = FOLDER, *, seed: int = 0, progress: bool = False) -> Evaluation:
     """Make a synthetic bird, train a detector, and return its accuracy on unseen bouts.
 
     The folder gets `train/`, `test/`, `gestures.csv`, `detector.txt` and `report.html`.
     """
-    bird, folder = SyntheticFinch(seed=seed), Path(folder)
+    bird, folder = SyntheticFinch(seed=seed), Path(output)
     _claim(folder)
     train_files = bird.write(folder / "train", _N_TRAIN_BOUTS)
     test_files = bird.write(folder / "test", _N_TEST_BOUTS)

@@ -94,7 +94,7 @@ def _draw_summary(ax: Axes, spikes: OnsetSpikes) -> None:
     ax.set_title("(c) Cell spikes merged across levels (blue); onsets and their band ranges (red)")
 
 
-def plot_onsets(spikes: OnsetSpikes, output: PathLike | None = None) -> Figure:
+def plot_onsets(spikes: OnsetSpikes, path: PathLike | None = None) -> Figure:
     """Draw the sound, nerve spikes, cell spikes and onsets; save as PNG, SVG or PDF if asked."""
     span_s = spikes.from_s, spikes.from_s + max(len(spikes.audio), 1) / spikes.rate_hz
     with plot_style():
@@ -108,6 +108,6 @@ def plot_onsets(spikes: OnsetSpikes, output: PathLike | None = None) -> Figure:
         _draw_cells(cells, spikes)
         _draw_summary(summary, spikes)
         summary.set_xlim(span_s)
-    if output is not None:
-        save_figure(fig, output)
+    if path is not None:
+        save_figure(fig, path)
     return fig

@@ -106,6 +106,7 @@ TEST(detector_ignores_silence_and_non_finite_audio) {
 TEST(trigger_holds_an_event_until_one_hop_after_the_crossing) {
     DetectorConfig config = small_detector();
     config.layers.back().activation = Activation::linear;
+    config.targets = {{"a", 0.5F}, {"b", 0.5F}};
     Trigger trigger(config);
     std::vector<Event> events;
     const auto keep = [&](const Event& event) { events.push_back(event); };
