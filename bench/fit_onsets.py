@@ -2,11 +2,13 @@
 
     BIRDCORE_DATA=... PYTHONPATH=tests python bench/fit_onsets.py
 
-The first layer's constants are tried one at a time. For each try its spikes are computed once, and
-CMA-ES refits the second layer on them. The last lines printed are the constants of OnsetConfig.
+The first layer's spikes are computed once, and CMA-ES fits the second layer on them. It prints the
+constants of OnsetConfig. `--first-layer` goes on to try that layer's constants one at a time,
+refitting the second for each.
 """
 
 import os
+import sys
 from pathlib import Path
 
 import cma
@@ -18,7 +20,7 @@ from birdcore.onset.settings import onset_config
 from onset_material import noises, song_sets, whistles
 
 TOLERANCE_S = 0.010
-WANTED_DELAY_S = 0.0052  # leaves room under 7 ms for a bird with softer attacks
+WANTED_DELAY_S = 0.006  # leaves room under 7 ms for a bird with softer attacks
 NEVER = 2**62
 
 FIRST_LAYER = {  # the starting value, then the others to try
@@ -30,21 +32,24 @@ FIRST_LAYER = {  # the starting value, then the others to try
     "spread_bands": (3, 6),
 }
 SECOND_LAYER = {  # the starting value, and one step of the search as a factor
-    "merge_spread_bands": (24, 1.5),
-    "merge_spikes": (24, 1.6),
-    "merge_leak_s": (0.009, 1.5),
-    "fatigue_db": (16, 1.3),
-    "start_lead_s": (0.003, 1.2),
-    "gap_weight": (0.6, 1.3),
-    "gap_fall_s": (0.004, 1.6),
-    "gap_rise_s": (0.08, 1.6),
-    "rise_db": (6, 1.3),
-    "rise_weight": (1.5, 1.4),
-    "rise_smoothing_s": (0.004, 1.6),
+    "merge_spread_bands": (14, 1.5),
+    "merge_spikes": (16, 1.6),
+    "merge_leak_s": (0.011, 1.5),
+    "fatigue_db": (6, 1.5),
+    "start_lead_s": (0.0032, 1.2),
+    "gap_weight": (0.7, 1.4),
+    "gap_fall_s": (0.005, 1.6),
+    "gap_rise_s": (0.15, 1.6),
+    "gap_depth_db": (28, 1.2),
+    "rise_db": (3.5, 1.3),
+    "rise_weight": (4, 1.5),
+    "rise_smoothing_s": (0.007, 1.5),
+    "masking_weight": (0.1, 1.7),
 }
 
 
 def second_layer(steps):
+    steps = np.clip(steps, -2.2, 2.2)  # keeps every setting within its limits
     return {
         name: type(start)(start * factor**step) if name.endswith("bands") else start * factor**step
         for (name, (start, factor)), step in zip(SECOND_LAYER.items(), steps, strict=True)
@@ -78,14 +83,14 @@ def fit_second_layer(sets, first, steps, n_tries):
     spikes = {name: first_layer_spikes(clips, first) for name, clips in sets.items()}
 
     def scores(steps):
-        config = onset_config("birdsong", np.inf, **second_layer(np.clip(steps, -5, 5)))
+        config = onset_config("birdsong", np.inf, **second_layer(steps))
         return {name: score(config, sets[name], spikes[name]) for name in sets}
 
     def loss(steps):
         total = 5e-4 * np.sum(np.square(steps))  # among equals, prefer moderate values
         for name, (f1, error, delay_s) in scores(steps).items():
             total += (1 - f1) * (3 if name == "tones and noise" else 1)
-            total += 0.1 * error + 20 * max(0, delay_s - WANTED_DELAY_S)
+            total += 0.1 * error + 60 * max(0, delay_s - WANTED_DELAY_S)
         return total
 
     options = {"seed": 1, "verbose": -9, "maxfevals": n_tries}
@@ -98,17 +103,14 @@ def fit_second_layer(sets, first, steps, n_tries):
 
 def main():
     sets = song_sets(Path(os.environ["BIRDCORE_DATA"]))
-    sets["tones and noise"] = whistles(180) + noises(30)
-    sample = {name: clips[:: 1 if len(clips) <= 15 else 3] for name, clips in sets.items()}
-
+    sets["tones and noise"] = whistles(70) + noises(9)
     first = {name: values[0] for name, values in FIRST_LAYER.items()}
-    best, steps = fit_second_layer(sample, first, np.zeros(len(SECOND_LAYER)), 400)
-    for name, (_, *others) in FIRST_LAYER.items():
+    best, steps = fit_second_layer(sets, first, np.zeros(len(SECOND_LAYER)), 450)
+    for name, (_, *others) in FIRST_LAYER.items() if "--first-layer" in sys.argv else ():
         for value in others:
-            loss, new_steps = fit_second_layer(sample, first | {name: value}, steps, 150)
+            loss, new_steps = fit_second_layer(sets, first | {name: value}, steps, 150)
             if loss < best:
                 best, steps, first = loss, new_steps, first | {name: value}
-    fit_second_layer(sets, first, steps, 500)
 
 
 if __name__ == "__main__":

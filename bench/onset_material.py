@@ -66,18 +66,49 @@ def _other_contrast(clip, rng):
     return clip._replace(audio=audio * (envelope / envelope.max()) ** rng.choice([-0.2, 0.25, 0.5]))
 
 
+def _quiet_box(clip, rng):
+    """Echoes fill the gaps, far above a very low floor."""
+    audio, envelope = _song_band(clip)
+    return _echoing(clip._replace(audio=audio * (envelope / envelope.max()) ** 0.7), rng)
+
+
+def _cluttered(clip, rng):
+    """Adds the unlabelled knocks and rustles of a restless bird, up to its softest syllables."""
+    if rng.random() < 0.6:
+        audio, envelope = _song_band(clip)
+        clip = clip._replace(audio=audio * (envelope / envelope.max()) ** rng.uniform(0.2, 0.8))
+    audio, envelope = _song_band(clip)
+    starts = (clip.onsets_s * clip.rate_hz).astype(int)
+    soft_syllable = np.percentile(np.maximum.reduceat(envelope, starts), 10)
+    time_s = np.arange(round(0.1 * clip.rate_hz)) / clip.rate_hz
+    for start in rng.integers(len(audio) - len(time_s), size=round(4 * len(audio) / clip.rate_hz)):
+        low_hz = 300 * 15 ** rng.random()
+        band_hz = low_hz, min(low_hz * rng.uniform(2, 10), 12000)
+        colour = signal.butter(1, band_hz, "band", fs=clip.rate_hz)
+        sound = signal.lfilter(*colour, rng.standard_normal(len(time_s)))
+        shape = np.exp(-time_s / (0.0007 * 20 ** rng.random()))
+        level = soft_syllable * 10 ** rng.uniform(-1, 0)
+        audio[start : start + len(time_s)] += sound / sound.std() * shape * level
+    return clip._replace(audio=audio)
+
+
 def song_sets(data_dir, seed=0):
-    """Each species as recorded and altered, cut off where the labels end."""
+    """Each species as recorded, altered and cluttered, cut off where the labels end."""
     rng = np.random.default_rng(seed)
-    changes = (_other_speed, _noisier, _echoing, _other_contrast)
+    changes = (_quiet_box, _other_speed, _noisier, _echoing, _other_contrast)
     sets = {}
     for name, folder in TRAINING_FOLDERS.items():
         clips = labelled_clips(data_dir / folder)
         clips = [c._replace(audio=c.audio[: round(c.scored_s[1] * c.rate_hz)]) for c in clips]
-        repeated = clips * (2 if len(clips) < 20 else 1)
-        altered = [changes[i % len(changes)](clip, rng) for i, clip in enumerate(repeated)]
-        sets[name] = clips
-        sets[f"{name}, altered"] = [c._replace(audio=c.audio.astype(np.float32)) for c in altered]
+        stride = 1 if len(clips) <= 15 else 3  # each version of a large folder takes a third
+        altered = [changes[i % len(changes)](clip, rng) for i, clip in enumerate(clips[1::stride])]
+        cluttered = [_cluttered(clip, rng) for clip in clips[2::stride]]
+        for version, some in (
+            ("", clips[::stride]),
+            (", altered", altered),
+            (", cluttered", cluttered),
+        ):
+            sets[name + version] = [c._replace(audio=c.audio.astype(np.float32)) for c in some]
     return sets
 
 
@@ -97,7 +128,7 @@ def whistles(n_clips, seed=0):
             n=2,
         )
         if rng.random() < 0.6:
-            audio += steady_noise(len(audio), level_db - rng.uniform(8, 50), seed=rng)
+            audio += steady_noise(len(audio), level_db - rng.uniform(12, 50), seed=rng)
         elif level_db > -25:  # and then the same 40 dB softer
             starts_s = np.r_[starts_s, starts_s + len(audio) / rate_hz]
             audio = np.r_[audio, audio / 100]

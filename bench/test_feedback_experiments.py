@@ -34,7 +34,8 @@ def test_simulated_bird_learns_over_2000_renditions(tmp_path, figure):
     """The detector is trained once, on song from before the shift."""
     bird = SyntheticFinch(seed=0)
     detector = train([bird.bout().recording(f"bout {n}") for n in range(20)], ["c+30ms"])
-    pitch = {"below_percentile": 70, "min_hz": 480, "max_hz": 900}
+    # The fixed value serves until there is a history. A threshold lags by half of that history.
+    pitch = {"below_percentile": 70, "below_hz": 647, "history": 50, "min_hz": 480, "max_hz": 900}
     run = closed_loop(tmp_path, detector, "c+30ms", pitch, n_renditions=2000, learning_rate=0.0045)
     shift = run.sung_hz[-100:].mean() / run.sung_hz[:100].mean() - 1
     quarters = 100 * run.punished.reshape(4, -1).mean(axis=1)

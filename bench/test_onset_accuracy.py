@@ -37,7 +37,9 @@ def test_song(data_dir, figure, folder):
     song = read_folder(data_dir / folder)
     species = folder.split("-")[0]
     ours = score_times(run(birdcore_onsets, song))
-    aubio = score_times(run(aubio_onsets, song, **AUBIO_SETTINGS[species]))
+    # aubio gets the better of two silence levels, with hindsight, since that one is absolute.
+    tries = (AUBIO_SETTINGS[species], AUBIO_SETTINGS[species] | {"silence_db": -55})
+    aubio = max((score_times(run(aubio_onsets, song, **t)) for t in tries), key=lambda s: s.f1)
     librosa = score_times(run(librosa_onsets, song, **LIBROSA_SETTINGS[species]))
     name = f"onsets, {folder}"
     figure(f"{name}: labelled", ours.n_labelled)

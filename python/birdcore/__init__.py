@@ -29,6 +29,7 @@ if _typing.TYPE_CHECKING:
     from birdcore.io.labels import read_labels as read_labels
     from birdcore.io.labels import write_labels as write_labels
     from birdcore.io.tables import Table as Table
+    from birdcore.onset.detector import Onset as Onset
     from birdcore.onset.detector import OnsetDetector as OnsetDetector
     from birdcore.onset.phones import score_phones as score_phones
     from birdcore.onset.scan import find_onsets as find_onsets
@@ -80,7 +81,7 @@ _NAMES_BY_MODULE = {
     "pitch.track": ["track_pitch", "tabulate_pitch"],
     "pitch.meter": ["PitchMeter"],
     "pitch.scoring": ["pitch_errors"],
-    "onset.detector": ["OnsetDetector"],
+    "onset.detector": ["OnsetDetector", "Onset"],
     "onset.spikes": ["onset_spikes"],
     "onset.scan": ["find_onsets"],
     "onset.scoring": ["score_onsets"],

@@ -10,6 +10,7 @@ namespace {
 // Both time constants are fractions of the dead time, so that one setting suits a faster singer.
 constexpr double kFatiguePerInterval = 1.0 / 3;
 constexpr double kGapRisePerInterval = 1.0 / 5;
+constexpr double kPeakMemoryS = 3;  // about a bout of song
 constexpr float kNegligibleCharge = 0.01F;
 
 float kept_per_step(double step_s, double time_constant_s) {
@@ -25,6 +26,7 @@ SecondLayer::SecondLayer(const OnsetConfig& config, double step_s)
       quiet_steps_(static_cast<int>(std::ceil(config.min_quiet_s / step_s))),
       charge_kept_(kept_per_step(step_s, config.merge_leak_s)),
       fatigue_kept_(kept_per_step(step_s, kFatiguePerInterval * config.min_interval_s)),
+      peak_kept_(kept_per_step(step_s, kPeakMemoryS)),
       gap_fall_(1 - kept_per_step(step_s, config.gap_fall_s)),
       gap_rise_(1 - kept_per_step(step_s, config.gap_rise_s)),
       gap_rise_when_dead_(1 - kept_per_step(step_s, kGapRisePerInterval * config.min_interval_s)),
@@ -33,7 +35,7 @@ SecondLayer::SecondLayer(const OnsetConfig& config, double step_s)
 
 void SecondLayer::reset() noexcept {
     discharge();
-    gap_db_ = smoothed_db_ = fatigue_db_ = 0;
+    gap_db_ = smoothed_db_ = peak_db_ = fatigue_db_ = 0;
     dead_steps_left_ = 0;
 }
 
@@ -65,6 +67,7 @@ void SecondLayer::follow_activity(float activity_db, bool is_dead) noexcept {
     const float rise = is_dead ? gap_rise_when_dead_ : gap_rise_;
     gap_db_ += (activity_db - gap_db_) * (activity_db < gap_db_ ? gap_fall_ : rise);
     smoothed_db_ += (activity_db - smoothed_db_) * smoothing_;
+    peak_db_ = std::max(peak_db_ * peak_kept_, smoothed_db_);
 }
 
 void SecondLayer::integrate(std::span<const CellSpike> spikes) noexcept {
@@ -82,9 +85,14 @@ void SecondLayer::discharge() noexcept {
 }
 
 float SecondLayer::threshold() const noexcept {
-    const double lacking_db = std::max(0.0, config_.rise_db - (smoothed_db_ - gap_db_));
+    // Beside a loud singer, a faint sound is more likely a footstep than a syllable.
+    const double wanted_db = config_.rise_db + config_.masking_weight * peak_db_;
+    const double lacking_db = std::max(0.0, wanted_db - (smoothed_db_ - gap_db_));
+    // In a very quiet box, echoes keep every gap far above the floor.
+    const double silence_db = std::max(0.0, peak_db_ - config_.gap_depth_db);
+    const double filled_db = std::max(0.0, gap_db_ - silence_db);
     const double raised_db =
-        config_.gap_weight * gap_db_ + config_.rise_weight * lacking_db + fatigue_db_;
+        config_.gap_weight * filled_db + config_.rise_weight * lacking_db + fatigue_db_;
     return static_cast<float>(config_.merge_spikes) *
            std::exp(static_cast<float>(raised_db * std::numbers::ln10 / 10));
 }

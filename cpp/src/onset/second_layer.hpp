@@ -37,13 +37,13 @@ private:
     OnsetConfig config_;
     double step_s_;
     int dead_steps_, quiet_steps_;
-    float charge_kept_, fatigue_kept_;
+    float charge_kept_, fatigue_kept_, peak_kept_;
     float gap_fall_, gap_rise_, gap_rise_when_dead_, smoothing_;  // shares of the way, per step
 
     std::vector<float> charges_;  // by band; a cell's potential is their sum over its range
     float total_charge_ = 0;
     float charge_steps_ = 0;  // the sum of each spike's remaining charge times its age
-    float gap_db_ = 0, smoothed_db_ = 0, fatigue_db_ = 0;
+    float gap_db_ = 0, smoothed_db_ = 0, peak_db_ = 0, fatigue_db_ = 0;
     int dead_steps_left_ = 0;
 };
 

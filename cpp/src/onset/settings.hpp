@@ -45,8 +45,10 @@ inline constexpr auto kRealOnsetSettings = std::to_array<OnsetSetting<double>>({
     {"gap_weight", &OnsetConfig::gap_weight, 0, 10},
     {"gap_fall_s", &OnsetConfig::gap_fall_s, 0, 10},
     {"gap_rise_s", &OnsetConfig::gap_rise_s, 0, 10},
+    {"gap_depth_db", &OnsetConfig::gap_depth_db, 0, 200},
     {"rise_db", &OnsetConfig::rise_db, 0, 100},
     {"rise_weight", &OnsetConfig::rise_weight, 0, 10},
+    {"masking_weight", &OnsetConfig::masking_weight, 0, 1},
     {"rise_smoothing_s", &OnsetConfig::rise_smoothing_s, 0, 1},
 });
 

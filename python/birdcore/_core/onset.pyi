@@ -37,8 +37,10 @@ class Config:
     gap_weight: float
     gap_fall_s: float
     gap_rise_s: float
+    gap_depth_db: float
     rise_db: float
     rise_weight: float
+    masking_weight: float
     rise_smoothing_s: float
     def validate(self, rate_hz: float) -> None: ...
     def centres_hz(self) -> NDArray[np.float64]: ...

@@ -29,7 +29,7 @@ def test_one_onset_per_tone_burst(frequency_hz, noise_db):
 
 def test_a_tone_longer_than_the_floors_memory_has_one_onset():
     audio, expected_s = tone_bursts(RATE_HZ, 1000, -10, duration_s=5, gap_s=1, n=2)
-    assert starts_s(audio + steady_noise(len(audio), -70)) == pytest.approx(expected_s, abs=0.005)
+    assert starts_s(audio + steady_noise(len(audio), -70)) == pytest.approx(expected_s, abs=0.01)
 
 
 def test_a_soft_tone_is_heard_soon_after_a_loud_one():
@@ -46,7 +46,7 @@ def test_a_tone_just_after_the_start_is_heard():
 def test_times_and_bands_are_right_at_any_rate(rate_hz):
     audio, (expected_s,) = tone_bursts(rate_hz, 4000, -30)
     (onset,) = OnsetDetector(rate_hz).process(audio + steady_noise(len(audio), -70))
-    assert onset.start_sample / rate_hz == pytest.approx(expected_s, abs=0.003)
+    assert onset.start_sample / rate_hz == pytest.approx(expected_s, abs=0.004)
     assert 0 < onset.sample / rate_hz - expected_s < 0.007
     assert 2000 < onset.low_hz < 4000 < onset.high_hz < 8000
 

@@ -39,21 +39,23 @@ struct OnsetConfig {
     double refractory_s = 0.01;
 
     // Second layer: one cell per band. The first to fire reports the onset and silences the rest.
-    int merge_spread_bands = 21;
-    double merge_spikes = 9.54;    ///< The threshold, for a clear rise out of silence.
-    double merge_leak_s = 0.0111;  ///< The cells' time constant.
-    double min_interval_s = 0.03;  ///< Dead time after an onset. Shorten it for fast trills.
+    int merge_spread_bands = 7;
+    double merge_spikes = 17.4;     ///< The threshold, for a clear rise out of silence.
+    double merge_leak_s = 0.0129;   ///< The cells' time constant.
+    double min_interval_s = 0.045;  ///< Dead time after an onset. Shorten it for fast trills.
     double min_quiet_s = 0;    ///< The dead time also lasts until the first layer is this quiet.
-    double fatigue_db = 20.4;  ///< Raises the threshold after the dead time, fading quickly.
-    double start_lead_s = 0.00263;  ///< An onset's start precedes its spikes' mean time by this.
+    double fatigue_db = 2.72;  ///< Raises the threshold after the dead time, fading quickly.
+    double start_lead_s = 0.00242;  ///< An onset's start precedes its spikes' mean time by this.
 
     // The gap before an onset, judged from the nerve's activity in dB above the lowest level.
-    double gap_weight = 1.07;     ///< dB of threshold for each dB of activity left in the gap.
-    double gap_fall_s = 0.00637;  ///< How quickly a gap is noticed,
-    double gap_rise_s = 0.233;    ///< and how slowly it is forgotten.
-    double rise_db = 4.57;        ///< Activity should rise this far above the gap's,
-    double rise_weight = 5.74;    ///< with this many dB of threshold for each dB lacking,
-    double rise_smoothing_s = 0.00609;  ///< after smoothing over this time.
+    double gap_weight = 0.716;    ///< dB of threshold for each dB of activity left in the gap.
+    double gap_fall_s = 0.00615;  ///< How quickly a gap is noticed,
+    double gap_rise_s = 0.0612;   ///< and how slowly it is forgotten.
+    double gap_depth_db = 35.7;   ///< A gap this far under the recent peak is as good as silence.
+    double rise_db = 3.09;        ///< Activity should rise this far above the gap's,
+    double rise_weight = 5.08;    ///< with this many dB of threshold for each dB lacking,
+    double rise_smoothing_s = 0.00359;  ///< after smoothing over this time.
+    double masking_weight = 0.0883;  ///< Adds this share of the recent peak activity to `rise_db`.
 };
 
 /// The preset `birdsong`, `speech` or `paper`, less any bands that `rate_hz` cannot carry. Compare
