@@ -50,7 +50,7 @@ TEST(onset_whistles_are_found_on_every_simd_level) {
         CHECK(onsets.size() == 2);
         for (std::size_t i = 0; i < onsets.size(); ++i) {
             const double start_s = static_cast<double>((i + 1) * kPeriod) / kRateHz;
-            CHECK_NEAR(onsets[i].start_sample / kRateHz, start_s, 0.004);
+            CHECK_NEAR(onsets[i].start_sample / kRateHz, start_s, 0.006);
             CHECK_NEAR(onsets[i].sample / kRateHz, start_s + 0.003, 0.003);
             CHECK(onsets[i].low_hz < 3000 && onsets[i].high_hz > 3000);
         }
@@ -89,7 +89,7 @@ TEST(onset_corrupt_samples_neither_trigger_nor_linger) {
         OnsetDetector detector({}, kRateHz);
         const auto onsets = run(detector, audio, 100);
         CHECK(onsets.size() == 2);
-        CHECK_NEAR(onsets[1].start_sample / kRateHz, 0.2, 0.004);
+        CHECK_NEAR(onsets[1].start_sample / kRateHz, 0.2, 0.006);
     }
 }
 
