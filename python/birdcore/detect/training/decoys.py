@@ -31,8 +31,9 @@ def mimic_rhythm(song: Excerpt, peaks_hz: Hertz, rng: np.random.Generator) -> Au
     padded = np.pad(song.audio, (0, -n_samples % block)).reshape(-1, block)
     levels = np.diff(padded, axis=1).std(axis=1) + 1e-12  # Differences leave out hum and rumble.
     notes: list[Audio] = []
+    shortest_s, longest_s = (0.01, 0.04) if rng.random() < 0.5 else (0.04, 0.2)
     while sum(map(len, notes)) < n_samples:
-        note = _timbre(_note_samples(0.05, song.rate_hz, rng), song.rate_hz, peaks_hz, rng)
+        note = _timbre(_note_samples(shortest_s, longest_s, song.rate_hz, rng), song.rate_hz, peaks_hz, rng)
         notes.append(note / (note.std() + 1e-20))
     background = np.minimum(1, 1.5 * np.quantile(levels, 0.15) / levels)
     envelope = levels * (1 - background) * (padded.std() / np.sqrt(np.mean(levels**2)))
@@ -72,7 +73,7 @@ def invent_sounds(
     audio = np.zeros(n_samples, dtype=np.float32)
     start = 0
     while start < n_samples:
-        length = _note_samples(0.012, rate_hz, rng)
+        length = _note_samples(0.012, 0.2, rate_hz, rng)
         note = _timbre(length, rate_hz, peaks_hz, rng) * _envelope(length, rate_hz, rng)
         # Animals repeat their notes, and one note may run straight into the next.
         gap = round(_log_uniform(rng, 0.008, 0.09) * rate_hz) if rng.random() < 0.8 else 0
@@ -86,8 +87,8 @@ def invent_sounds(
     return audio
 
 
-def _note_samples(shortest_s: float, rate_hz: float, rng: np.random.Generator) -> int:
-    n_units = max(1, round(_log_uniform(rng, shortest_s, 0.2) * rate_hz / _NOTE_SAMPLES))
+def _note_samples(shortest_s: float, longest_s: float, rate_hz: float, rng: np.random.Generator) -> int:
+    n_units = max(1, round(_log_uniform(rng, shortest_s, longest_s) * rate_hz / _NOTE_SAMPLES))
     return int(fft.next_fast_len(_NOTE_SAMPLES * n_units, real=True))
 
 

@@ -124,13 +124,13 @@ class Lessons:
         song, renditions = self._surroundings(), self._renditions()
         while True:
             kind = rng.random()
-            if kind < 0.2:
+            if kind < 0.35:
                 audio = mimic_rhythm(next(renditions), peaks_hz, rng)
-            elif kind < 0.4:
+            elif kind < 0.52:
                 audio = distort_song(next(song), rng)
             else:
                 audio = invent_sounds(self._take_s, rate_hz, peaks_hz, rng) * self._song.rms
-                if kind > 0.75:
+                if kind > 0.83:
                     audio = forge_syllables(next(renditions), audio, rng)
             decoy = Excerpt.negative(audio, rate_hz, len(plan.targets))
             yield from [self._song.doubt_twins(decoy)] * 2

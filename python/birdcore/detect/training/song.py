@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from birdcore.detect.marks import Times
 from birdcore.detect.training.excerpts import NEAR_S, Excerpt, spans_around
 from birdcore.detect.training.frames import Floats, frame_times_s, input_moments, magnitudes
 from birdcore.detect.training.settings import Plan
@@ -39,6 +40,7 @@ class Song:
         self.floor = settings.magnitude_floor or floor
         self._templates = [_Template(self.log(frames)) for frames in inputs]
         recent = [frames[:, -max(1, round(NEAR_S / plan.hop_s)) :] for frames in inputs]
+        self._timbres = [_Template(_timbre(self.log(frames))) for frames in recent]
         strongest = np.concatenate([frames.mean(axis=1).argmax(axis=1) for frames in recent])
         self.peaks_hz = (settings.bins.start + strongest) * settings.rate_hz / settings.fft_size
 
@@ -48,26 +50,34 @@ class Song:
 
     def doubt_twins(self, decoy: Excerpt) -> Excerpt:
         """Mark as unknown what matches as well as real renditions: a reversed click is a click."""
-        return self._doubt(
-            decoy,
-            [0.97 * np.quantile(one.usual, 0.1) for one in self._templates],
-        )
+        frames, times_s = self._frames(decoy)
+        spans_s = []
+        for whole, timbre in zip(self._templates, self._timbres, strict=True):
+            is_twin = whole.correlations(frames) >= 0.97 * np.quantile(whole.usual, 0.1)
+            # The right rhythm alone makes the whole input match. Where the target has a timbre
+            # of its own, that must match too.
+            if is_twin.any() and np.median(timbre.usual) > 0.5:
+                least = 0.85 * np.quantile(timbre.usual, 0.1)
+                is_twin &= timbre.correlations(_timbre(frames)) >= least
+            spans_s.append(spans_around(times_s[is_twin]))
+        return decoy.doubting(spans_s)
 
     def doubt_unmarked(self, excerpt: Excerpt) -> Excerpt:
         """Where marks are incomplete, mark as unknown whatever could be a missed rendition."""
         if excerpt.complete:
             return excerpt
-        return self._doubt(excerpt, [0.85 * np.median(one.usual) for one in self._templates])
+        frames, times_s = self._frames(excerpt)
+        alike = [one.correlations(frames) >= 0.85 * np.median(one.usual) for one in self._templates]
+        return excerpt.doubting([spans_around(times_s[mask]) for mask in alike])
 
-    def _doubt(self, excerpt: Excerpt, least: Sequence[float]) -> Excerpt:
+    def _frames(self, excerpt: Excerpt) -> tuple[Floats, Times]:
         frames = self.log(magnitudes(excerpt.audio, self._plan.spectrogram))
-        times_s = frame_times_s(len(frames), self._plan.spectrogram) + self._plan.lead_s
-        _, gains = input_moments(frames, self._plan.n_frames)
-        spans_s = [
-            spans_around(times_s[template.products(frames) * gains >= correlation])
-            for template, correlation in zip(self._templates, least, strict=True)
-        ]
-        return excerpt.doubting(spans_s)
+        return frames, frame_times_s(len(frames), self._plan.spectrogram) + self._plan.lead_s
+
+
+def _timbre(frames: Floats) -> Floats:
+    """Log spectra without their levels."""
+    return np.asarray(frames - frames.mean(axis=-1, keepdims=True))
 
 
 class _Template:
@@ -80,14 +90,14 @@ class _Template:
         self._pattern = mean / (mean.std() * mean.size + 1e-20)
         self.usual: NDArray[np.float64] = np.tensordot(scored, self._pattern).astype(np.float64)
 
-    def products(self, frames: Floats) -> Floats:
-        """For the input that ends at each frame, its correlation times its deviation."""
+    def correlations(self, frames: Floats) -> Floats:
+        """The correlation of the input that ends at each frame; 0 where there is none."""
         n_frames = len(self._pattern)
         total = np.zeros(len(frames), dtype=np.float32)
         if len(frames) >= n_frames:
             for row, product in enumerate(self._pattern @ frames.T):
                 total[n_frames - 1 :] += product[row : len(frames) - n_frames + 1 + row]
-        return total
+        return total * input_moments(frames, n_frames)[1]
 
 
 def _inputs_at_moments(excerpts: Sequence[Excerpt], plan: Plan, target: int) -> Floats:
