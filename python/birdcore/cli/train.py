@@ -75,7 +75,7 @@ def main(
         float | None, time_option("--debounce", "Silence after a trigger. Default: up to 100ms.")
     ] = None,
     context: Annotated[
-        float | None, time_option("--context", "Sound the network sees. Default: 100ms.")
+        float | None, time_option("--context", "Sound the network sees. Default: up to 140ms.")
     ] = None,
     frame_interval: Annotated[
         float | None, time_option("--frame-interval", "Time between frames. Default: 1.5ms.")

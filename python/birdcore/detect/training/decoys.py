@@ -33,7 +33,9 @@ def mimic_rhythm(song: Excerpt, peaks_hz: Hertz, rng: np.random.Generator) -> Au
     notes: list[Audio] = []
     shortest_s, longest_s = (0.01, 0.04) if rng.random() < 0.5 else (0.04, 0.2)
     while sum(map(len, notes)) < n_samples:
-        note = _timbre(_note_samples(shortest_s, longest_s, song.rate_hz, rng), song.rate_hz, peaks_hz, rng)
+        note = _timbre(
+            _note_samples(shortest_s, longest_s, song.rate_hz, rng), song.rate_hz, peaks_hz, rng
+        )
         notes.append(note / (note.std() + 1e-20))
     background = np.minimum(1, 1.5 * np.quantile(levels, 0.15) / levels)
     envelope = levels * (1 - background) * (padded.std() / np.sqrt(np.mean(levels**2)))
@@ -87,7 +89,9 @@ def invent_sounds(
     return audio
 
 
-def _note_samples(shortest_s: float, longest_s: float, rate_hz: float, rng: np.random.Generator) -> int:
+def _note_samples(
+    shortest_s: float, longest_s: float, rate_hz: float, rng: np.random.Generator
+) -> int:
     n_units = max(1, round(_log_uniform(rng, shortest_s, longest_s) * rate_hz / _NOTE_SAMPLES))
     return int(fft.next_fast_len(_NOTE_SAMPLES * n_units, real=True))
 

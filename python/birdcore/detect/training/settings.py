@@ -16,7 +16,9 @@ from birdcore.errors import UsageError
 Recipe: TypeAlias = Literal["robust", "paper"]
 
 _WINDOW_S = 0.0065  # The nearest power of two is the published 256 samples from 28 to 55 kHz.
-_CONTEXT_S = {"robust": 0.100, "paper": 0.050}
+#: Least and most by default. Hearing the previous syllable tells a target from another bird's.
+_CONTEXT_S = {"robust": (0.100, 0.140), "paper": (0.050, 0.050)}
+_HIDDEN_UNITS = (8, 16)
 _WEIGHTS_PER_TARGET = 35_000  # In the first layer, where a frame's time goes.
 _MAX_WEIGHTS = 4_000_000
 _DEBOUNCE_S = 0.1
@@ -54,7 +56,7 @@ class TrainingSettings:
     frame_interval_s: float | None = None  #: 1.5 ms.
     low_hz: float | None = None  #: 1 kHz.
     high_hz: float | None = None  #: 8 kHz, or what the rate allows.
-    context_s: float | None = None  #: How much recent sound the network sees; 100 ms, paper 50.
+    context_s: float | None = None  #: How much recent sound the network sees; to 140 ms, paper 50.
     n_hidden: int | None = None  #: First-layer units for each target; up to 16, paper 4.
     miss_cost: float | None = None  #: The cost of a miss, where a false positive costs 1; 1.
     tolerance_s: float | None = None  #: How far from the true moment a hit may be; 10 ms.
@@ -116,7 +118,7 @@ def make_plan(
     context_s = settings.context_s or _context_s(marks, recipe, spectrogram, lead_s)
     n_frames = max(1, math.floor(context_s / hop_s + 1e-9))
     n_inputs = n_frames * len(spectrogram.bins)
-    affordable = int(np.clip(_WEIGHTS_PER_TARGET // n_inputs, 8, 16))
+    affordable = int(np.clip(_WEIGHTS_PER_TARGET // n_inputs, *_HIDDEN_UNITS))
     n_hidden = settings.n_hidden or (4 if recipe == "paper" else affordable)
     if (n_weights := n_inputs * n_hidden * len(names)) > _MAX_WEIGHTS:
         raise UsageError(
@@ -168,14 +170,16 @@ def _spectrogram(rate_hz: float, recipe: Recipe, settings: TrainingSettings) -> 
 def _context_s(
     marks: Sequence[Marks], recipe: Recipe, spectrogram: SpectrogramSettings, lead_s: float
 ) -> float:
-    """The recipe's context, shortened for clips that begin too soon before their target."""
+    """The longest context that the weights allow, less for clips that begin just before a target."""
     earliest_s = min(
         np.quantile(np.concatenate([one.times_s.get(name, ()) for one in marks]), 0.25)
         for name in {name for one in marks for name, times in one.times_s.items() if len(times)}
     )
     needed_s = (spectrogram.window_samples + 2 * spectrogram.hop_samples) / spectrogram.rate_hz
     room_s = float(earliest_s) - lead_s - needed_s - 0.005
-    return min(_CONTEXT_S[recipe], max(0.01, room_s))
+    n_affordable = _WEIGHTS_PER_TARGET // (_HIDDEN_UNITS[0] * len(spectrogram.bins))
+    affordable_s = n_affordable * spectrogram.hop_samples / spectrogram.rate_hz
+    return min(float(np.clip(affordable_s, *_CONTEXT_S[recipe])), max(0.01, room_s))
 
 
 def _debounce_s(marks: Sequence[Marks], name: str, settings: TrainingSettings) -> float:
