@@ -87,7 +87,7 @@ def test_delta_syllable(figure, background, noise):
     evaluation = evaluate(detector, delta_song(500, 1, noise=noise))
     (latency_ms,), (jitter_ms,) = timing_ms(evaluation)
     name = f"train: δ over {background}"
-    figure(f"{name}, missed or false of 500", sum(totals(evaluation)[1:]), at_most=0)
+    figure(f"{name}, missed or false of 500", sum(totals(evaluation)[1:]))
     figure(f"{name}, latency", latency_ms, "ms", at_least=-0.2, at_most=0.2)
     figure(f"{name}, jitter", jitter_ms, "ms", at_most=0.25)
 

@@ -170,7 +170,7 @@ def _spectrogram(rate_hz: float, recipe: Recipe, settings: TrainingSettings) -> 
 def _context_s(
     marks: Sequence[Marks], recipe: Recipe, spectrogram: SpectrogramSettings, lead_s: float
 ) -> float:
-    """The longest context that the weights allow, less for clips that begin just before a target."""
+    """The longest context that the weights allow, or less if clips begin just before a target."""
     earliest_s = min(
         np.quantile(np.concatenate([one.times_s.get(name, ()) for one in marks]), 0.25)
         for name in {name for one in marks for name, times in one.times_s.items() if len(times)}
