@@ -37,7 +37,7 @@ lint: build .venv/test.done .venv/lint.done ## ruff, mypy, clang-format and clan
 
 # The remaining builds compile the core again, with the Eigen that .venv holds.
 CONFIGURE = $(VENV)/bin/cmake --log-level WARNING -DPython_EXECUTABLE=$(VENV)/bin/python
-SANITIZE = $(CONFIGURE) -S . -DBIRDCORE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG='-O1 -g1'
+SANITIZE = $(CONFIGURE) -S . -DBIRDCORE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1
 
 sanitize: .venv/build.done ## The C++ tests under AddressSanitizer, UBSan and ThreadSanitizer
 	$(SANITIZE) -B build/asan -DBIRDCORE_SANITIZE=address,undefined

@@ -1,7 +1,6 @@
 """The detector's cost per frame, beside plain C++ on FFTW and OpenBLAS and beside numpy."""
 
 import ctypes
-import dataclasses
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
-from birdcore import Detector
+from birdcore import Detector, SyntheticFinch, train
 from birdcore.detect.model import Target
 from support.detectors import PUBLISHED, chirps, random_model
 
@@ -21,11 +20,9 @@ MODEL = random_model(targets=(Target("never", threshold=9),))
 
 @pytest.fixture(scope="module")
 def default_model():
-    return random_model(
-        spectrogram=dataclasses.replace(PUBLISHED, scaling="log", magnitude_floor=1e-4),
-        n_frames=53,
-        layers=((16, "tanh"), (1, "logistic")),
-    )
+    """One target, from the default recipe."""
+    bird = SyntheticFinch(seed=0)
+    return train([bird.bout(3).recording(f"bout {i}") for i in range(8)], ["c+30ms"]).model
 
 
 @pytest.fixture(scope="module")

@@ -50,8 +50,8 @@ def test_the_build_used_the_pinned_eigen_and_version():
 
 
 def test_stubs_match_the_compiled_module(tmp_path):
-    # All classes have pybind11's metaclass, which stubs cannot name. Their members are checked.
-    (tmp_path / "classes").write_text(r"birdcore\._core\.\w+\.[A-Z]\w*[a-z]\w*")
+    # Stubs cannot name pybind11's metaclass or its generic __init__. Other members are checked.
+    (tmp_path / "classes").write_text(r"birdcore\._core\.\w+\.[A-Z]\w*[a-z]\w*(\.__init__)?")
     (tmp_path / "mypy.ini").write_text(
         "[mypy]\nfollow_imports = silent\nignore_missing_imports = True\n"
     )

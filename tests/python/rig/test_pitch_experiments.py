@@ -5,13 +5,11 @@ import pytest
 from birdcore.demo import TARGET
 from birdcore.detect.detector import Detector
 from birdcore.detect.training.api import train
-from birdcore.detect.training.settings import TrainingSettings
 from support.pitch_experiments import closed_loop, shifted_song
 
 
 def test_real_song_gets_noise_when_higher_and_none_when_lower(data_dir, tmp_path):
-    small = TrainingSettings(n_hidden=4, frame_interval_s=0.002)
-    detector = train(data_dir / "zebra-G402/train", ["d+120ms"], settings=small)
+    detector = train(data_dir / "zebra-G402/train", ["d+120ms"])
     songs = data_dir / "zebra-G402/test"
     result = shifted_song(tmp_path, detector, "d+120ms", songs, min_hz=450, max_hz=850)
     assert result.n_renditions > 30
