@@ -49,8 +49,8 @@ bool check::add_test(const char* name, void (*body)()) {
 }
 
 void check::fail(const char* file, int line, const std::string& what) {
-    throw Failure{
-        message(file, ":", line, ": ", what)};  // NOLINT(bugprone-std-exception-baseclass)
+    // NOLINTNEXTLINE(bugprone-std-exception-baseclass)
+    throw Failure{message(file, ":", line, ": ", what)};
 }
 
 void check::near(double value, double expected, double tolerance, const char* file, int line,

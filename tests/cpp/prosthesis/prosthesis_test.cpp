@@ -38,7 +38,8 @@ Prosthesis::Config config() {
     listener.max_doubt = 28;
     config.voice.rate_hz = kRateHz;
     config.voice.integrator = Integrator::rk4;
-    for (double time_s = 0; time_s < kMotifS; time_s += 0.002) {
+    for (int row = 0; row * 0.002 < kMotifS; ++row) {
+        const double time_s = row * 0.002;
         config.gestures.push_back({time_s, {0.15, 0.05, 3 * std::max(0.0, motif_at(time_s))}});
     }
     return config;
