@@ -88,4 +88,12 @@ if(BIRDCORE_TESTS)
   target_compile_options(birdcore_tests PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
   target_link_libraries(birdcore_tests PRIVATE birdcore)
   add_test(NAME core COMMAND birdcore_tests)
+
+  # Only the rig's code is shared between threads, so only it is compiled again for ThreadSanitizer.
+  file(GLOB threaded CONFIGURE_DEPENDS cpp/src/rig/*.cpp tests/cpp/*.cpp tests/cpp/rig/*.cpp)
+  add_executable(birdcore_thread_tests EXCLUDE_FROM_ALL ${threaded})
+  target_include_directories(birdcore_thread_tests PRIVATE cpp/src tests/cpp)
+  target_compile_options(birdcore_thread_tests PRIVATE -O0 -g1 -fsanitize=thread)
+  target_link_options(birdcore_thread_tests PRIVATE -fsanitize=thread)
+  target_link_libraries(birdcore_thread_tests PRIVATE birdcore)
 endif()

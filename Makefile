@@ -12,7 +12,7 @@ demo: build ## Train and test a detector on a synthetic bird
 	$(VENV)/bin/birdcore demo
 
 test: build .venv/test.done ## Run the C++ and Python tests
-	$(VENV)/bin/cmake --build build/dev
+	$(VENV)/bin/cmake --build build/dev -- --quiet
 	build/dev/birdcore_tests
 	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
@@ -37,15 +37,14 @@ lint: build .venv/test.done .venv/lint.done ## ruff, mypy, clang-format and clan
 
 # The remaining builds compile the core again, with the Eigen that .venv holds.
 CONFIGURE = $(VENV)/bin/cmake --log-level WARNING -DPython_EXECUTABLE=$(VENV)/bin/python
-SANITIZE = $(CONFIGURE) -S . -DBIRDCORE_TESTS=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1
 
-sanitize: .venv/build.done ## The C++ tests under AddressSanitizer, UBSan and ThreadSanitizer
-	$(SANITIZE) -B build/asan -DBIRDCORE_SANITIZE=address,undefined
-	$(VENV)/bin/cmake --build build/asan --target birdcore_tests
+sanitize: build ## The C++ tests under AddressSanitizer, UBSan and ThreadSanitizer
+	$(CONFIGURE) -S . -B build/asan -DBIRDCORE_TESTS=ON -DBIRDCORE_SANITIZE=address,undefined \
+	    -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1
+	$(VENV)/bin/cmake --build build/asan --target birdcore_tests -- --quiet
 	build/asan/birdcore_tests
-	$(SANITIZE) -B build/tsan -DBIRDCORE_SANITIZE=thread
-	$(VENV)/bin/cmake --build build/tsan --target birdcore_tests
-	setarch -R build/tsan/birdcore_tests threads
+	$(VENV)/bin/cmake --build build/dev --target birdcore_thread_tests -- --quiet
+	setarch -R build/dev/birdcore_thread_tests threads
 
 # By way of the examples, so that add_subdirectory is tried as well.
 CROSS = $(CONFIGURE) -S cpp/examples -DBIRDCORE_SOURCE=$(CURDIR)
@@ -53,11 +52,11 @@ QEMU = qemu-aarch64 -L /usr/aarch64-linux-gnu
 
 cross: build .venv/test.done ## Run the core on 64-bit ARM under qemu; compile it for Windows
 	$(CROSS) -B build/aarch64 --toolchain $(CURDIR)/cmake/aarch64-linux.cmake -DBIRDCORE_TESTS=ON
-	$(VENV)/bin/cmake --build build/aarch64
+	$(VENV)/bin/cmake --build build/aarch64 -- --quiet
 	$(QEMU) build/aarch64/birdcore/birdcore_tests
 	BIRDCORE_EXAMPLES=build/aarch64 BIRDCORE_EMULATOR='$(QEMU)' $(PYTEST) -q tests/embedding -k example
 	$(CROSS) -B build/windows --toolchain $(CURDIR)/cmake/mingw-w64.cmake
-	$(VENV)/bin/cmake --build build/windows
+	$(VENV)/bin/cmake --build build/windows -- --quiet
 
 packages: .venv/build.done ## Install an sdist, its wheel and the git repository, and run the demo from each
 	tests/packages.sh $(VENV)/bin/python $(or $(ARGS),sdist wheel git)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 def main(build: Path) -> int:
     # A kernel is listed once per SIMD level; the last one stands for all.
-    entries = {e["file"]: e for e in json.loads((build / "compile_commands.json").read_text())}
+    listed = json.loads((build / "compile_commands.json").read_text())
+    entries = {e["file"]: e for e in listed if "-fsanitize" not in e["command"]}
     database = build / "tidy"
     database.mkdir(exist_ok=True)
     (database / "compile_commands.json").write_text(json.dumps(list(entries.values())))

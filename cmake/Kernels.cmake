@@ -17,9 +17,7 @@ function(birdcore_add_kernels target)
     add_library(${objects} OBJECT ${ARGN})
     target_include_directories(${objects} PRIVATE cpp/include cpp/src)
     target_compile_definitions(${objects} PRIVATE BIRDCORE_SIMD_${level})
-    if(NOT BIRDCORE_SANITIZE STREQUAL "thread")  # whose few tests are quicker than the optimiser
-      target_compile_options(${objects} PRIVATE $<$<CONFIG:Debug>:-O1>)
-    endif()
+    target_compile_options(${objects} PRIVATE $<$<CONFIG:Debug>:-O1>)  # else too slow to keep up
     if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
       # GCC cannot align the Win64 stack beyond 16 bytes, yet spills vectors as if it had.
       target_compile_options(${objects} PRIVATE -Wa,-muse-unaligned-vector-move)
