@@ -1,4 +1,4 @@
-from birdcore.cli.app import main
+from birdcore.cli.app import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,5 +1,6 @@
 """The entry point. Only the command that was asked for is imported, so that start-up is quick."""
 
+import gc
 import importlib
 import os
 import sys
@@ -57,15 +58,15 @@ def _build_app(wanted: str | None) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name, summary in COMMANDS.items():
-        if name != wanted:
+    if wanted is None or wanted not in COMMANDS:  # only the list is needed, for help or a hint
+        for name, summary in COMMANDS.items():
             app.command(name, short_help=summary)(lambda: None)
-            continue
-        module = importlib.import_module(f"birdcore.cli.{name}")
-        if hasattr(module, "app"):
-            app.add_typer(module.app, name=name)
-        else:
-            app.command(name)(module.main)
+        return app
+    module = importlib.import_module(f"birdcore.cli.{wanted}")
+    if hasattr(module, "app"):
+        app.add_typer(module.app, name=wanted)
+    else:
+        app.command(wanted)(module.main)
     return app
 
 
@@ -81,7 +82,7 @@ def _fail(cause: object, status: int) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 some input failed, 2 wrong call."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    wanted = next((word for word in arguments if not word.startswith("-")), None)
+    wanted = next((word for word in arguments[:2] if word != "--"), None)
     with warnings.catch_warnings():
         warnings.simplefilter("default", BirdcoreWarning)
         warnings.showwarning = _show_warning
@@ -94,3 +95,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _fail(f"{where}{error.strerror or error}", 1)
         except MemoryError:
             _fail("out of memory; try fewer or shorter recordings", 1)
+
+
+def start() -> None:
+    """The command as a process of its own."""
+    # Importing makes many objects and no garbage, so collect seldom, and not at all on leaving.
+    gc.set_threshold(50_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
