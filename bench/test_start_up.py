@@ -6,9 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-from support.detectors import chirps, random_model
-
 from birdcore.io.audio import write_wav
+from support.detectors import chirps, random_model
 
 
 def test_start_up(tmp_path, benchmark, figure):
