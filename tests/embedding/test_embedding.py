@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore import Detector
+from birdcore import Detector, read_audio
 from birdcore.detect.model import Target
 from birdcore.io.audio import resample
 from birdcore.syrinx.finch import SyntheticFinch
@@ -85,6 +85,17 @@ def test_c_interface_from_c(prefix, tmp_path):
     run("cc", source, *flags, f"-Wl,-rpath,{library}", "-lbirdcore_c", "-o", tmp_path / "test")
     random_model(targets=(Target("always", -9, 0),)).save(tmp_path / "día.txt")
     assert run(tmp_path / "test", tmp_path / "día.txt") == ""
+
+
+def test_a_program_written_for_the_release_compiles_and_gives_its_events(prefix, tmp_path):
+    release, library = ROOT / "tests/fixtures/release-0.1", next(prefix.glob("lib*"))
+    flags = ["-std=c++20", f"-I{prefix}/include", f"-L{library}", f"-Wl,-rpath,{library}"]
+    libraries = ["-lbirdcore", "-lbirdcore_c", "-pthread"]
+    run("c++", release / "program.cpp", *flags, *libraries, "-o", tmp_path / "program")
+    read_audio(release / "song.flac")[0].tofile(tmp_path / "in.f32")
+    rows = [line.split(",") for line in (release / "events.csv").read_text().splitlines()[1:]]
+    printed = run(tmp_path / "program", release / "detector.txt", tmp_path / "in.f32")
+    assert printed.split() == [f"{row[2]},{row[3]}" for row in rows]
 
 
 def test_the_package_needs_neither_python_nor_eigen(prefix):

@@ -69,7 +69,8 @@ def test_every_tier_of_every_textgrid(data_dir, crowsetta):
 
 @pytest.mark.filterwarnings("error::birdcore.errors.BirdcoreWarning")
 def test_notmat_beside_its_audio(data_dir, crowsetta):
-    recordings = find_recordings([data_dir / "lab-files", data_dir / "bengalese-gy6or6/other-day"])
+    folders = ("lab-files/moove", "lab-files/one-segment", "bengalese-gy6or6/other-day")
+    recordings = find_recordings([data_dir / folder for folder in folders])
     assert len(recordings) == 12
     for recording in recordings:
         theirs = crowsetta.seq.NotMat.from_file(recording.name + ".not.mat")
