@@ -13,7 +13,7 @@ demo: build ## Train and test a detector on a synthetic bird
 
 test: build .venv/test.done ## Run the C++ and Python tests
 	$(VENV)/bin/cmake --build build/dev -- --quiet
-	build/dev/birdcore_tests
+	$(VENV)/bin/ctest --test-dir build/dev --output-on-failure --no-tests=error --parallel --progress
 	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 build: .venv/build.done ## Install birdcore into .venv, compiling only what has changed
@@ -27,12 +27,13 @@ bench: build .venv/test.done .venv/bench.done ## SAVE=FILE keeps the figures, CO
 	$(PYTEST) $(or $(ARGS),bench) --timeout 3600 --benchmark-columns median,iqr,rounds \
 	    $(if $(SAVE),--save-figures $(SAVE)) $(if $(COMPARE),--compare-figures $(COMPARE))
 
-CXX_FILES = $(shell git ls-files '*.cpp' '*.hpp' '*.c' '*.h' '*.ino')
+CXX_FILES = $(shell git ls-files '*.cpp' '*.hpp' '*.c' '*.h' '*.ino' ':!tests/fixtures')
 
-lint: build .venv/test.done .venv/lint.done ## ruff, mypy, clang-format and clang-tidy
+lint: build .venv/test.done .venv/lint.done ## ruff, mypy, import-linter, clang-format and clang-tidy
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
+	PYTHONPATH=python $(VENV)/bin/lint-imports --no-cache --no-logo
 	$(VENV)/bin/clang-format --dry-run --Werror $(CXX_FILES)
 	$(VENV)/bin/python .ci/tidy.py build/dev
 
@@ -45,7 +46,7 @@ sanitize: build ## The C++ tests under AddressSanitizer, UBSan and ThreadSanitiz
 	$(VENV)/bin/cmake --build build/asan --target birdcore_tests -- --quiet
 	build/asan/birdcore_tests
 	$(VENV)/bin/cmake --build build/dev --target birdcore_thread_tests -- --quiet
-	setarch -R build/dev/birdcore_thread_tests threads
+	setarch -R build/dev/birdcore_thread_tests '[threads]' --warn NoTests
 
 # By way of the examples, so that add_subdirectory is tried as well.
 CROSS = $(CONFIGURE) -S cpp/examples -DBIRDCORE_SOURCE=$(CURDIR)
@@ -73,6 +74,7 @@ clean:
 	@$(VENV)/bin/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 	    print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")' > .venv/requirements.txt
 	@$(PIP) install build cmake ninja -r .venv/requirements.txt
+	@$(PIP) install --no-deps --ignore-requires-python --group catch2
 	@touch $@
 
 .venv/%.done: .venv/build.done

@@ -7,15 +7,11 @@ import numpy as np
 import pytest
 import soxr
 
-from birdcore.io.audio import read_audio
-from birdcore.io.labels import read_labels
-from birdcore.pitch.meter import PitchMeter
-from birdcore.pitch.scoring import PitchErrors, pitch_errors
-from birdcore.pitch.track import track_pitch
+from birdcore import PitchErrors, PitchMeter, pitch_errors, read_audio, read_labels, track_pitch
 from peers import pitch_peers
 from support import pitch_set
-from support.resynthesis import resynthesise
 from support.tones import stack
+from support.voice.resynthesis import resynthesise
 
 SEEDS = (101, 102, 103)
 REAL_SONG = {

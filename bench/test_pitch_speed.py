@@ -7,8 +7,7 @@ import time
 import numpy as np
 import soundfile
 
-from birdcore.pitch.meter import PitchMeter
-from birdcore.pitch.track import track_pitch
+from birdcore import PitchMeter, track_pitch
 from peers import pitch_peers
 from support import pitch_set
 

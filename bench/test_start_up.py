@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from birdcore.io.audio import write_wav
+from birdcore.io.audio.source import write_wav
 from support.detectors import chirps, random_model
 
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "rig/audio_processor.hpp"
+#include "rig/stream/audio_processor.hpp"
 
 namespace birdcore {
 
@@ -39,6 +39,7 @@ void bind_audio_processor(Class& bound) {
         .def_property_readonly("n_inputs", [](Processor& p) { return p.format().n_inputs; })
         .def_property_readonly("n_outputs", [](Processor& p) { return p.format().n_outputs; })
         .def_property_readonly("n_samples", [](Processor& p) { return p.n_samples(); })
+        .def_property_readonly("finished", [](Processor& p) { return p.finished(); })
         .def_property_readonly("address",
                                [](Processor& p) {
                                    AudioProcessor* base = &p;

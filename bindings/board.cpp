@@ -1,7 +1,7 @@
 #include "audio_processor.hpp"
 #include "common.hpp"
+#include "rig/board/serial_writer.hpp"
 #include "rig/latency_probe.hpp"
-#include "rig/serial_writer.hpp"
 
 namespace py = pybind11;
 using birdcore::BoardSketch;

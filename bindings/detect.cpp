@@ -6,6 +6,7 @@
 #include "detect/spectrogram.hpp"
 #include "detector_model.hpp"
 #include "dsp/denormals.hpp"
+#include "dsp/fft.hpp"
 
 using namespace birdcore;
 using namespace birdcore::bindings;
@@ -73,23 +74,29 @@ public:
     py::list process(const py::handle& audio) {
         std::vector<Event> events;
         run(audio, [&](const Event& event) { events.push_back(event); }, {});
-        py::list found;
-        for (const auto& [target, sample, score] : events) {
-            found.append(event_type_(target_names_[target], sample, score));
-        }
-        return found;
+        return to_list(events);
+    }
+
+    /// The events, and each frame's end sample and scores, from one pass.
+    py::tuple trace(const py::handle& audio) {
+        std::vector<Event> events;
+        std::vector<std::int64_t> samples;
+        std::vector<float> scores;
+        run(
+            audio, [&](const Event& event) { events.push_back(event); },
+            [&](const FrameScores& frame) {
+                samples.push_back(frame.sample);
+                scores.insert(scores.end(), frame.scores.begin(), frame.scores.end());
+            });
+        const std::vector<py::ssize_t> shape{std::ssize(samples),
+                                             std::ssize(detector_.config().targets)};
+        return py::make_tuple(to_list(events), to_array(std::move(samples)),
+                              to_array(std::move(scores), shape));
     }
 
     py::tuple scores(const py::handle& audio) {
-        std::vector<std::int64_t> samples;
-        std::vector<float> scores;
-        run(audio, {}, [&](const FrameScores& frame) {
-            samples.push_back(frame.sample);
-            scores.insert(scores.end(), frame.scores.begin(), frame.scores.end());
-        });
-        const std::vector<py::ssize_t> shape{std::ssize(samples),
-                                             std::ssize(detector_.config().targets)};
-        return py::make_tuple(to_array(std::move(samples)), to_array(std::move(scores), shape));
+        const py::tuple traced = trace(audio);
+        return py::make_tuple(traced[1], traced[2]);
     }
 
     void reset() {
@@ -100,6 +107,14 @@ public:
     const Detector& detector() const { return detector_; }
 
 private:
+    py::list to_list(const std::vector<Event>& events) const {
+        py::list found;
+        for (const auto& [target, sample, score] : events) {
+            found.append(event_type_(target_names_[target], sample, score));
+        }
+        return found;
+    }
+
     void run(const py::handle& audio, Callback<const Event&> on_event,
              Callback<const FrameScores&> on_frame) {
         const Block block(audio);
@@ -152,6 +167,8 @@ BIRDCORE_BINDINGS(detect, m) {
         .def_property_readonly(
             "latency_s", [](const PythonDetector& self) { return self.detector().latency_s(); },
             "How much later events come because of resampling.");
+    m.attr("MIN_FFT_SIZE") = RealFft::kMinSize;
+    m.def("trace", &PythonDetector::trace, py::arg("detector"), py::arg("block"));
     m.def("spectrogram", whole_spectrogram, py::arg("audio"), py::arg("settings"));
     m.def(
         "bin_range",

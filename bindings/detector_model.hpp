@@ -1,4 +1,4 @@
-// From the dataclasses of birdcore.detect.model to the core's configuration.
+// From the dataclasses of birdcore.detect.model and .parts to the core's configuration.
 #pragma once
 
 #include <birdcore/detect/config.hpp>

@@ -1,99 +1,82 @@
-// The engine. birdcore.rig.engine describes each bird and rule to it as a dictionary.
-#include <birdcore/detect/detector_file.hpp>
-
+// The engine, and the structs that describe an experiment to it.
 #include "audio_processor.hpp"
 #include "common.hpp"
+#include "detector_model.hpp"
 #include "dsp/require.hpp"
-#include "rig/engine.hpp"
-#include "rig/serial_writer.hpp"
-#include "rig/sources.hpp"
+#include "rig/board/serial_writer.hpp"
+#include "rig/engine/engine.hpp"
+#include "rig/engine/sources.hpp"
 
 namespace py = pybind11;
 using namespace birdcore;
 
 namespace {
 
-template <class T>
-void read(T& value, const py::handle& object) {
-    value = object.cast<T>();
+/// A struct that Python builds empty, and then fills field by field.
+template <class Struct>
+py::class_<Struct> bind_struct(py::module_& m, const char* name) {
+    return py::class_<Struct>(m, name).def(py::init());
 }
 
-PitchMeter::Config to_pitch(const py::handle& pitch) {
-    PitchMeter::Config config;
-    read(config.window_s, pitch.attr("window_s"));
-    read(config.min_hz, pitch.attr("min_hz"));
-    read(config.max_hz, pitch.attr("max_hz"));
-    return config;
-}
-
-Criterion::Config to_criterion(const py::handle& criterion, const py::handle& earlier) {
-    Criterion::Config config;
-    read(config.above.value, criterion.attr("above"));
-    read(config.below.value, criterion.attr("below"));
-    read(config.above.percentile, criterion.attr("above_percentile"));
-    read(config.below.percentile, criterion.attr("below_percentile"));
-    read(config.history, criterion.attr("history"));
-    read(config.min_history, criterion.attr("min_history"));
-    read(config.earlier, earlier);
-    return config;
-}
-
-std::optional<SyllableTimer::Config> to_syllable(const py::handle& duration) {
-    if (duration.is_none()) return std::nullopt;
-    SyllableTimer::Config config;
-    read(config.min_hz, duration.attr("min_hz"));
-    read(config.max_hz, duration.attr("max_hz"));
-    read(config.min_band_share, duration.attr("min_band_share"));
-    read(config.threshold_db, duration.attr("threshold_db"));
-    read(config.min_gap_s, duration.attr("min_gap_s"));
-    return config;
-}
-
-Actions to_actions(const py::handle& rule) {
-    Actions actions;
-    read(actions.pin, rule["pin"]);
-    read(actions.pulse_channel, rule["pulse_channel"]);
-    read(actions.pulse_samples, rule["pulse_samples"]);
-    read(actions.pulse_height, rule["pulse_height"]);
-    read(actions.min_delay_samples, rule["delay_samples"][py::int_(0)]);
-    read(actions.max_delay_samples, rule["delay_samples"][py::int_(1)]);
-    for (const py::handle sound : rule["sounds"]) {
+void set_sounds(Actions& actions, const py::list& sounds) {
+    actions.sounds.clear();
+    for (const py::handle sound : sounds) {
         const std::span<const float> samples = bindings::borrow(sound, "sound");
         actions.sounds.emplace_back(samples.begin(), samples.end());
     }
-    return actions;
 }
 
-RuleConfig to_rule(const py::handle& rule) {
-    RuleConfig config{.pitch = to_pitch(rule["pitch"]),
-                      .syllable = to_syllable(rule["syllable"]),
-                      .actions = to_actions(rule)};
-    read(config.target, rule["target"]);
-    read(config.after, rule["after"]);
-    read(config.max_gap_samples, rule["max_gap_samples"]);
-    read(config.level_window_samples, rule["level_window_samples"]);
-    read(config.duration_from, rule["duration_from"]);
-    read(config.catch_fraction, rule["catch_fraction"]);
-    read(config.seed, rule["seed"]);
-    read(config.n_earlier_renditions, rule["n_earlier_renditions"]);
-    for (std::size_t measure = 0; measure < kMeasures; ++measure) {
-        const py::int_ index(measure);
-        config.criteria[measure] = to_criterion(rule["criteria"][index], rule["earlier"][index]);
-    }
-    return config;
-}
-
-BirdConfig to_bird(const py::handle& bird) {
-    BirdConfig config;
-    read(config.channel, bird["channel"]);
-    read(config.speaker_channel, bird["speaker_channel"]);
-    read(config.onset_target, bird["onset_target"]);
-    read(config.limits.hours_s, bird["hours_s"]);
-    read(config.limits.max_per_minute, bird["max_per_minute"]);
-    read(config.limits.min_interval_samples, bird["min_interval_samples"]);
-    read(config.limits.guard_samples, bird["guard_samples"]);
-    for (const py::handle rule : bird["rules"]) config.rules.push_back(to_rule(rule));
-    return config;
+void bind_experiment(py::module_& m) {
+    bind_struct<Criterion::Config>(m, "CriterionConfig")
+        .def_readwrite("above", &Criterion::Config::above)
+        .def_readwrite("below", &Criterion::Config::below)
+        .def_readwrite("above_percentile", &Criterion::Config::above_percentile)
+        .def_readwrite("below_percentile", &Criterion::Config::below_percentile)
+        .def_readwrite("history", &Criterion::Config::history)
+        .def_readwrite("min_history", &Criterion::Config::min_history)
+        .def_readwrite("earlier", &Criterion::Config::earlier);
+    bind_struct<PitchMeter::Config>(m, "PitchConfig")
+        .def_readwrite("window_s", &PitchMeter::Config::window_s)
+        .def_readwrite("min_hz", &PitchMeter::Config::min_hz)
+        .def_readwrite("max_hz", &PitchMeter::Config::max_hz);
+    bind_struct<SyllableTimer::Config>(m, "SyllableConfig")
+        .def_readwrite("min_hz", &SyllableTimer::Config::min_hz)
+        .def_readwrite("max_hz", &SyllableTimer::Config::max_hz)
+        .def_readwrite("min_band_share", &SyllableTimer::Config::min_band_share)
+        .def_readwrite("threshold_db", &SyllableTimer::Config::threshold_db)
+        .def_readwrite("min_gap_s", &SyllableTimer::Config::min_gap_s);
+    bind_struct<Actions>(m, "ActionsConfig")
+        .def_readwrite("pin", &Actions::pin)
+        .def_readwrite("pulse_channel", &Actions::pulse_channel)
+        .def_readwrite("pulse_width_samples", &Actions::pulse_width_samples)
+        .def_readwrite("pulse_height", &Actions::pulse_height)
+        .def_readwrite("min_delay_samples", &Actions::min_delay_samples)
+        .def_readwrite("max_delay_samples", &Actions::max_delay_samples)
+        .def_property("sounds", [](const Actions& actions) { return actions.sounds; }, set_sounds);
+    bind_struct<RuleConfig>(m, "RuleConfig")
+        .def_readwrite("target", &RuleConfig::target)
+        .def_readwrite("after", &RuleConfig::after)
+        .def_readwrite("max_gap_samples", &RuleConfig::max_gap_samples)
+        .def_readwrite("criteria", &RuleConfig::criteria)
+        .def_readwrite("pitch", &RuleConfig::pitch)
+        .def_readwrite("level_window_samples", &RuleConfig::level_window_samples)
+        .def_readwrite("duration_from", &RuleConfig::duration_from)
+        .def_readwrite("syllable", &RuleConfig::syllable)
+        .def_readwrite("catch_fraction", &RuleConfig::catch_fraction)
+        .def_readwrite("seed", &RuleConfig::seed)
+        .def_readwrite("n_earlier_renditions", &RuleConfig::n_earlier_renditions)
+        .def_readwrite("actions", &RuleConfig::actions);
+    bind_struct<Limits>(m, "LimitsConfig")
+        .def_readwrite("hours_s", &Limits::hours_s)
+        .def_readwrite("max_per_minute", &Limits::max_per_minute)
+        .def_readwrite("min_interval_samples", &Limits::min_interval_samples)
+        .def_readwrite("guard_samples", &Limits::guard_samples);
+    bind_struct<BirdConfig>(m, "BirdConfig")
+        .def_readwrite("channel", &BirdConfig::channel)
+        .def_readwrite("speaker_channel", &BirdConfig::speaker_channel)
+        .def_readwrite("onset_target", &BirdConfig::onset_target)
+        .def_readwrite("limits", &BirdConfig::limits)
+        .def_readwrite("rules", &BirdConfig::rules);
 }
 
 NamedSource&& unused(NamedSource& source) {
@@ -102,18 +85,16 @@ NamedSource&& unused(NamedSource& source) {
 }
 
 std::unique_ptr<Engine> make_engine(double rate_hz, std::size_t n_inputs, std::size_t n_outputs,
-                                    const py::list& birds, std::size_t tap_samples,
-                                    std::shared_ptr<SerialWriter> board) {
-    EngineConfig config{.format = {rate_hz, n_inputs, n_outputs}, .tap_samples = tap_samples};
-    std::vector<std::vector<NamedSource>> sources;
-    for (const py::handle bird : birds) {
-        config.birds.push_back(to_bird(bird));
-        sources.emplace_back();
-        for (const py::handle source : bird["sources"]) {
-            sources.back().push_back(unused(source.cast<NamedSource&>()));
-        }
+                                    std::vector<BirdConfig> birds,
+                                    const std::vector<std::vector<NamedSource*>>& sources,
+                                    std::size_t tap_samples, std::shared_ptr<SerialWriter> board) {
+    std::vector<std::vector<NamedSource>> owned;
+    for (const std::vector<NamedSource*>& of_bird : sources) {
+        owned.emplace_back();
+        for (NamedSource* source : of_bird) owned.back().push_back(unused(*source));
     }
-    return std::make_unique<Engine>(config, std::move(sources), std::move(board));
+    const EngineConfig config{{rate_hz, n_inputs, n_outputs}, std::move(birds), tap_samples};
+    return std::make_unique<Engine>(config, std::move(owned), std::move(board));
 }
 
 const char* name_of(Verdict verdict) {
@@ -152,13 +133,12 @@ const char* name_of(Verdict verdict) {
 
 void bind_sources(py::module_& m) {
     const py::class_<NamedSource> source(m, "Source");
-    m.def("detector_source",
-          [](const std::string& text, double rate_hz, std::vector<int> targets, int id) {
-              return detector_source(parse_detector(text), rate_hz, std::move(targets), id);
-          });
+    m.def("detector_source", [](const py::handle& model, double rate_hz, std::vector<int> targets,
+                                int id) {
+        return detector_source(bindings::config_from_model(model), rate_hz, std::move(targets), id);
+    });
     m.def("onset_source", &onset_source);
-    m.def("check_pitch", [](const py::object& pitch, double rate_hz) {
-        PitchMeter::Config config = to_pitch(pitch);
+    m.def("check_pitch", [](PitchMeter::Config config, double rate_hz) {
         config.rate_hz = rate_hz;
         const PitchMeter meter(config);
     });
@@ -167,34 +147,35 @@ void bind_sources(py::module_& m) {
 }  // namespace
 
 BIRDCORE_BINDINGS(rig, m) {
+    bind_experiment(m);
     bind_sources(m);
 
-    py::class_<Rendition>(m, "Rendition")
-        .def_readonly("bird", &Rendition::bird)
-        .def_readonly("target", &Rendition::target)
-        .def_readonly("rule", &Rendition::rule)
-        .def_readonly("source_id", &Rendition::source_id)
-        .def_readonly("sample", &Rendition::sample)
-        .def_readonly("lost_samples", &Rendition::lost_samples)
-        .def_readonly("wall_ns", &Rendition::wall_ns)
-        .def_readonly("action_sample", &Rendition::action_sample)
-        .def_readonly("score", &Rendition::score)
-        .def_readonly("value", &Rendition::value)
-        .def_readonly("above", &Rendition::above)
-        .def_readonly("below", &Rendition::below)
-        .def_property_readonly("verdict", [](const Rendition& r) { return name_of(r.verdict); });
+    py::class_<Decision>(m, "Decision")
+        .def_readonly("bird", &Decision::bird)
+        .def_readonly("target", &Decision::target)
+        .def_readonly("rule", &Decision::rule)
+        .def_readonly("source_id", &Decision::source_id)
+        .def_readonly("sample", &Decision::sample)
+        .def_readonly("lost_samples", &Decision::lost_samples)
+        .def_readonly("wall_ns", &Decision::wall_ns)
+        .def_readonly("action_sample", &Decision::action_sample)
+        .def_readonly("score", &Decision::score)
+        .def_readonly("value", &Decision::value)
+        .def_readonly("above", &Decision::above)
+        .def_readonly("below", &Decision::below)
+        .def_property_readonly("verdict", [](const Decision& r) { return name_of(r.verdict); });
 
     py::class_<Engine> engine(m, "Engine");
     bind_audio_processor(engine);
     engine.def(py::init(&make_engine))
         .def_property_readonly("origin_wall_ns", &Engine::origin_wall_ns)
         .def("set_utc_offset", &Engine::set_utc_offset)
-        .def("take_renditions",
+        .def("take_decisions",
              [](Engine& e) {
-                 std::vector<Rendition> renditions;
+                 std::vector<Decision> decisions;
                  const py::gil_scoped_release released;
-                 for (Rendition one; e.pop_rendition(one);) renditions.push_back(one);
-                 return renditions;
+                 for (Decision one; e.pop_decision(one);) decisions.push_back(one);
+                 return decisions;
              })
         .def("take_undelivered",
              [](Engine& e) {
@@ -217,7 +198,7 @@ BIRDCORE_BINDINGS(rig, m) {
         .def("losses",
              [](Engine& e) {
                  const Engine::Losses lost = e.losses();
-                 return std::tuple(lost.n_renditions, lost.n_recorded_samples);
+                 return std::tuple(lost.n_decisions, lost.n_recorded_samples);
              })
         .def("offer", [](Engine& e, std::size_t bird,
                          NamedSource& next) { return e.detector(bird).offer(unused(next)); })

@@ -1,7 +1,7 @@
 // What every processor that a sound card drives has in common.
 #include "common.hpp"
-#include "rig/audio_processor.hpp"
-#include "rig/platform.hpp"
+#include "rig/stream/audio_processor.hpp"
+#include "rig/stream/platform.hpp"
 
 namespace py = pybind11;
 using birdcore::AudioProcessor;
@@ -23,6 +23,5 @@ BIRDCORE_BINDINGS(stream, m) {
         .def_readonly("n_dropouts", &StreamStatus::n_dropouts)
         .def_readonly("busy_s", &StreamStatus::busy_s)
         .def_readonly("peak_load", &StreamStatus::peak_load)
-        .def_readonly("realtime", &StreamStatus::realtime)
-        .def_readonly("finished", &StreamStatus::finished);
+        .def_readonly("realtime", &StreamStatus::realtime);
 }

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from birdcore.detect.evaluation import evaluate
-from birdcore.detect.results import Evaluation
-from birdcore.detect.training.api import train
+from birdcore.detect.evaluation.evaluate import evaluate
+from birdcore.detect.evaluation.results import Evaluation
+from birdcore.detect.training.train import train
 from birdcore.errors import UsageError
 from birdcore.io.output import write_text
 from birdcore.io.text import PathLike

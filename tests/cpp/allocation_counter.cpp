@@ -3,8 +3,8 @@
 #include <new>
 #include <vector>
 
-#include "check.hpp"
 #include "dsp/simd.hpp"
+#include "testing.hpp"
 
 #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
 #define SANITIZER_OWNS_MALLOC
@@ -18,7 +18,7 @@ namespace {
 thread_local std::size_t n_allocations = 0;
 }
 
-std::size_t check::allocations_so_far() { return n_allocations; }
+std::size_t allocations_so_far() { return n_allocations; }
 
 // NOLINTBEGIN(bugprone-reserved-identifier)
 #if defined(SANITIZER_OWNS_MALLOC)
@@ -56,13 +56,13 @@ void operator delete(void* p, std::size_t) noexcept { std::free(p); }
 #endif
 // NOLINTEND(bugprone-reserved-identifier)
 
-TEST(the_allocation_counter_counts) {
+TEST_CASE("the allocation counter counts") {
     static void* volatile escaped = nullptr;  // keeps the compiler from removing the allocations
-    CHECK(count_allocations([] {}) == 0);
-    CHECK(count_allocations([] { escaped = std::vector<int>(9).data(); }) == 1);
+    REQUIRE(count_allocations([] {}) == 0);
+    REQUIRE(count_allocations([] { escaped = std::vector<int>(9).data(); }) == 1);
 #if defined(COUNTS_MALLOC)
-    CHECK(count_allocations([] { escaped = birdcore::AlignedVector<float>(9).data(); }) == 1);
-    CHECK(count_allocations([] { escaped = std::malloc(9); }) == 1);
+    REQUIRE(count_allocations([] { escaped = birdcore::AlignedVector<float>(9).data(); }) == 1);
+    REQUIRE(count_allocations([] { escaped = std::malloc(9); }) == 1);
     std::free(escaped);
 #endif
 }

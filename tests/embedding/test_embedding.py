@@ -12,10 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore import Detector, read_audio
-from birdcore.detect.model import Target
-from birdcore.io.audio import resample
-from birdcore.syrinx.finch import SyntheticFinch
+from birdcore import Detector, SyntheticFinch, read_audio
+from birdcore.detect.parts import Target
+from birdcore.io.audio.source import resample
 from support.detectors import random_model
 
 ROOT = Path(__file__).parents[2]

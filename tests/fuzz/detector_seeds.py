@@ -5,7 +5,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from birdcore.detect.model import SpectrogramSettings, Step
+from birdcore.detect.parts import SpectrogramSettings, Step
 from support.detectors import random_model
 
 SHAPES = [

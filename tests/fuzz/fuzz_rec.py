@@ -6,8 +6,8 @@ import atheris
 
 from birdcore.errors import InputError
 
-with atheris.instrument_imports(include=["birdcore.io.rec", "birdcore.io.numbers"]):
-    from birdcore.io.rec import parse_rec
+with atheris.instrument_imports(include=["birdcore.io.audio.evtaf_rec", "birdcore.io.numbers"]):
+    from birdcore.io.audio.evtaf_rec import parse_rec
 
 
 def check(data):

@@ -9,8 +9,8 @@ import tty
 import pytest
 import serial
 
-from birdcore.rig.board import TriggerBoard
-from support.simulated_board import PATIENCE_S, unplugged_board, wait_until  # noqa: F401
+from birdcore.devices.trigger_box import TriggerBoard
+from support.hardware.simulated_board import PATIENCE_S, unplugged_board, wait_until  # noqa: F401
 
 
 def test_todays_firmware_obeys_a_computer_of_the_release(unplugged_board):  # noqa: F811

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import birdcore
 import surface
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
@@ -76,3 +77,8 @@ def test_commands_keep_their_options(released):
         assert not any(
             new["required"] for key, new in commands[command].items() if key not in options
         )
+
+
+def test_every_type_that_a_public_function_returns_is_public():
+    returned = {kind.__name__ for kind in surface.returned_types()}
+    assert returned - set(birdcore.__all__) == {"AudioSource"}  # what a `Recording` opens

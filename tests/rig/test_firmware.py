@@ -5,8 +5,8 @@ import random
 import pytest
 import serial
 
-from support.arduino_core import build_with_core
-from support.simulated_board import FIRMWARE, PATIENCE_S, unplugged_board, wait_until  # noqa: F401
+from support.hardware.arduino_core import build_with_core
+from support.hardware.simulated_board import FIRMWARE, PATIENCE_S, unplugged_board, wait_until  # noqa: F401
 
 # simavr leaves out the 4 cycles that a chip takes to enter an interrupt.
 MAX_DELAY_CYCLES = 40 - 4

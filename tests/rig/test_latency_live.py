@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from birdcore.io.audio import write_wav
-from support.simulated_board import simulated_board  # noqa: F401
-from support.virtual_audio import AlsaFiles
+from birdcore.io.audio.source import write_wav
+from support.hardware.simulated_board import simulated_board  # noqa: F401
+from support.hardware.virtual_audio import AlsaFiles
 
 RATE_HZ = 44_100
 PAUSE = RATE_HZ // 2  # before and after the song

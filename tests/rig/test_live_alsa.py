@@ -13,12 +13,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore.detect.scan import find_events
-from birdcore.io.audio import read_audio
-from birdcore.rig.replay import replay
+from birdcore import find_events, read_audio, replay
 from support.detectors import firing_on, random_model
-from support.simulated_board import simulated_board, unplugged_board, wait_until  # noqa: F401
-from support.virtual_audio import AlsaFiles
+from support.hardware.simulated_board import simulated_board, unplugged_board, wait_until  # noqa: F401
+from support.hardware.virtual_audio import AlsaFiles
 from support.whistles import (
     RATE_HZ,
     read_events,
@@ -143,7 +141,7 @@ def test_a_script_gets_every_event_while_a_thread_hogs_the_gil(tmp_path):
     audio = whistles("abcabc")
     script = """
         import sys, threading
-        from birdcore.rig.live import Rig
+        from birdcore import Rig
 
         def hog():
             while True:

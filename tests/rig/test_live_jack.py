@@ -6,12 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from birdcore.detect.scan import find_events
-from birdcore.io.audio import read_audio
-from birdcore.rig.replay import replay
+from birdcore import find_events, read_audio, replay
 from support.detectors import firing_on, random_model
-from support.simulated_board import simulated_board, wait_until  # noqa: F401
-from support.virtual_audio import PATIENCE_S, JackServer
+from support.hardware.simulated_board import simulated_board, wait_until  # noqa: F401
+from support.hardware.virtual_audio import PATIENCE_S, JackServer
 from support.whistles import read_events, starts_of, whistles, write_experiment
 
 

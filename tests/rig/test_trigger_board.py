@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 import serial
 
-from birdcore.rig import board as board_module
-from birdcore.rig import board_link
-from birdcore.rig.board import TriggerBoard
-from support.arduino_core import build_with_core
-from support.simulated_board import (  # noqa: F401
+from birdcore.devices import box_protocol as board_link
+from birdcore.devices import trigger_box as board_module
+from birdcore.devices.trigger_box import TriggerBoard
+from support.hardware.arduino_core import build_with_core
+from support.hardware.simulated_board import (  # noqa: F401
     PATIENCE_S,
     simulated_board,
     unplugged_board,

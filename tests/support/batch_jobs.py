@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from birdcore import InputError
 from birdcore.batch.runner import Batch
-from birdcore.errors import InputError
 
 RATE_HZ = 8000
 

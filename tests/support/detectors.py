@@ -5,8 +5,9 @@ import dataclasses
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from birdcore.detect.detector import Detector
-from birdcore.detect.model import DetectorModel, Layer, SpectrogramSettings, Step, Target
+from birdcore import Detector
+from birdcore.detect.model import DetectorModel
+from birdcore.detect.parts import Layer, SpectrogramSettings, Step, Target
 
 PUBLISHED = SpectrogramSettings()
 

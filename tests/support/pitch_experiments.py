@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birdcore.io.audio import resample
+from birdcore import OfflineRig, SyntheticFinch, replay, track_pitch
+from birdcore.io.audio.source import resample
 from birdcore.io.label_search import LabelFinder
 from birdcore.io.recordings import find_recordings
 from birdcore.io.units import parse_time
 from birdcore.onset.matching import match_onsets
-from birdcore.pitch.track import track_pitch
-from birdcore.rig.offline import OfflineRig
-from birdcore.rig.replay import replay
-from birdcore.syrinx.finch import STACK_PITCH_HZ, SyntheticFinch
+from birdcore.syrinx.finch import STACK_PITCH_HZ
 
 WINDOW_S = 0.016
 TOLERANCE_S = 0.01  # a trigger further than this from its moment is a miss

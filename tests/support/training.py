@@ -3,9 +3,9 @@
 import numpy as np
 import soxr
 
+from birdcore import Labels, Recording
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.labels import Labels
-from birdcore.io.recordings import Recording, find_recordings
+from birdcore.io.recordings import find_recordings
 
 RATE_HZ = 44100
 

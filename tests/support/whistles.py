@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from birdcore.detect.model import DetectorModel, Layer, SpectrogramSettings, Step, Target
+from birdcore.detect.model import DetectorModel
+from birdcore.detect.parts import Layer, SpectrogramSettings, Step, Target
 
 RATE_HZ = 44100
 PITCH_HZ = {"a": 2000.0, "b": 4000.0, "c": 6000.0}

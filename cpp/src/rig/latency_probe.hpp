@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "rig/audio_processor.hpp"
+#include "rig/stream/audio_processor.hpp"
 
 namespace birdcore {
 

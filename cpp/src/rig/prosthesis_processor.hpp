@@ -4,7 +4,7 @@
 #include <array>
 
 #include "prosthesis/prosthesis.hpp"
-#include "rig/audio_processor.hpp"
+#include "rig/stream/audio_processor.hpp"
 
 namespace birdcore {
 

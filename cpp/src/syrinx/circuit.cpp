@@ -27,7 +27,7 @@ struct Transfer {
     std::array<Complex, 3> poles;
 };
 
-/// Arneodo's circuit. Perl's equation 7 misprints R_h as R_b in one term.
+/// Arneodo's circuit. Sanz Perl's equation 7 misprints R_h as R_b in one term.
 Transfer cavity_transfer(const VoiceConfig& config) {
     const double lg = config.glottis_inertance, lb = config.beak_inertance;
     const double rh = config.cavity_resistance, rb = config.beak_resistance;

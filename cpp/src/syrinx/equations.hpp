@@ -15,7 +15,7 @@ BIRDCORE_INLINE T all(double value) {
     }
 }
 
-/// Perl's equation 8, with signs such that alpha > 0 sings and beta raises the pitch:
+/// Sanz Perl's equation 8, with signs such that alpha > 0 sings and beta raises the pitch:
 ///   dy/dt = gamma^2 (-alpha - beta x + x^2 - x^3) - gamma x (1 + x) y
 template <typename T>
 class NormalForm {
@@ -39,7 +39,7 @@ private:
     T minus_e_, e2_, constant_{}, linear_{};
 };
 
-/// Perl's equations 1-3, with a constant force that sets where the labia rest.
+/// Sanz Perl's equations 1-3, with a constant force that sets where the labia rest.
 template <typename T>
 class Flapping {
 public:

@@ -1,20 +1,77 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from birdcore._core.board import SerialWriter
 from birdcore._core.onset import Config as _OnsetConfig
 from birdcore._core.stream import AudioProcessor
-from birdcore.rig.experiment import PitchCondition
+from birdcore.detect.model import DetectorModel
+
+class CriterionConfig:
+    above: float | None
+    below: float | None
+    above_percentile: float | None
+    below_percentile: float | None
+    history: int
+    min_history: int
+    earlier: list[float]
+
+class PitchConfig:
+    window_s: float
+    min_hz: float
+    max_hz: float
+
+class SyllableConfig:
+    min_hz: float
+    max_hz: float
+    min_band_share: float
+    threshold_db: float | None
+    min_gap_s: float
+
+class ActionsConfig:
+    pin: int | None
+    pulse_channel: int | None
+    pulse_width_samples: int
+    pulse_height: float
+    min_delay_samples: int
+    max_delay_samples: int
+    sounds: list[NDArray[np.float32]]
+
+class RuleConfig:
+    target: int
+    after: list[int]
+    max_gap_samples: int
+    criteria: list[CriterionConfig]
+    pitch: PitchConfig
+    level_window_samples: int
+    duration_from: int | None
+    syllable: SyllableConfig | None
+    catch_fraction: float
+    seed: int
+    n_earlier_renditions: int
+    actions: ActionsConfig
+
+class LimitsConfig:
+    hours_s: list[tuple[float, float]]
+    max_per_minute: int
+    min_interval_samples: int
+    guard_samples: int
+
+class BirdConfig:
+    channel: int
+    speaker_channel: int
+    onset_target: int | None
+    limits: LimitsConfig
+    rules: list[RuleConfig]
 
 class Source: ...
 
-def detector_source(text: str, rate_hz: float, targets: list[int], id: int, /) -> Source: ...
+def detector_source(
+    model: DetectorModel, rate_hz: float, targets: list[int], id: int, /
+) -> Source: ...
 def onset_source(config: _OnsetConfig, rate_hz: float, target: int, /) -> Source: ...
-def check_pitch(pitch: PitchCondition, rate_hz: float, /) -> None: ...
+def check_pitch(pitch: PitchConfig, rate_hz: float, /) -> None: ...
 
-class Rendition:
+class Decision:
     @property
     def bird(self) -> int: ...
     @property
@@ -48,7 +105,8 @@ class Engine(AudioProcessor):
         rate_hz: float,
         n_inputs: int,
         n_outputs: int,
-        birds: list[dict[str, Any]],
+        birds: list[BirdConfig],
+        sources: list[list[Source]],
         tap_samples: int,
         board: SerialWriter | None,
         /,
@@ -56,7 +114,7 @@ class Engine(AudioProcessor):
     @property
     def origin_wall_ns(self) -> int: ...
     def set_utc_offset(self, offset_s: float | None, /) -> None: ...
-    def take_renditions(self) -> list[Rendition]: ...
+    def take_decisions(self) -> list[Decision]: ...
     def take_audio(self) -> NDArray[np.float32]: ...
     def take_peak(self, bird: int, /) -> float: ...
     def n_clipped(self, bird: int, /) -> int: ...

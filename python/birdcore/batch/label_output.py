@@ -10,10 +10,16 @@ from typing import NamedTuple
 
 from birdcore.batch.task import Batch
 from birdcore.errors import UsageError
-from birdcore.io.labels import RAVEN_HEADINGS, LabelFormat, audacity_line, raven_line, tab_cell
+from birdcore.io.labels.model import (
+    RAVEN_HEADINGS,
+    LabelFormat,
+    audacity_line,
+    raven_line,
+    tab_cell,
+)
 from birdcore.io.output import encode
 from birdcore.io.recordings import Recording
-from birdcore.io.tables import unguard
+from birdcore.io.tables.table import unguard
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from birdcore.batch.progress import progress_bar
 from birdcore.batch.task import Batch, Item, Result, Task
 from birdcore.batch.workers import ExecutorLike, run_tasks
 from birdcore.errors import InputError, warn
 from birdcore.io.recordings import Channel, Recording, Recordings, find_recordings
-from birdcore.io.tables import Table
+from birdcore.io.tables.table import Table
+from birdcore.progress import progress_bar
 
 __all__ = ["Batch", "ExecutorLike", "as_item", "count_of", "results_of", "run_batch"]
 

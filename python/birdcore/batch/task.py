@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.errors import BirdcoreError
-from birdcore.io.audio import AudioSource
+from birdcore.io.audio.source import AudioSource
 from birdcore.io.recordings import Recording
-from birdcore.io.tables import csv_blocks, csv_line
+from birdcore.io.tables.table import csv_blocks, csv_line
 
 Chunk: TypeAlias = Mapping[str, Any]
 Job: TypeAlias = Callable[[AudioSource], Iterable[Chunk | tuple[Any, ...]]]

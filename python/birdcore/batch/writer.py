@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import birdcore
+from birdcore._core import version
 from birdcore.batch.checkpoint import Checkpoint
 from birdcore.batch.label_output import (
     Finished,
@@ -23,10 +23,10 @@ from birdcore.batch.runner import as_item, count_of, results_of
 from birdcore.batch.task import Batch, Result
 from birdcore.batch.workers import ExecutorLike
 from birdcore.errors import UsageError, warn
-from birdcore.io.labels import LabelFormat
+from birdcore.io.labels.model import LabelFormat
 from birdcore.io.output import check_output, encode, is_stream
 from birdcore.io.recordings import AUDIO_SUFFIXES, Recording
-from birdcore.io.tables import csv_line, write_blocks
+from birdcore.io.tables.table import csv_line, write_blocks
 
 
 @dataclass
@@ -44,7 +44,7 @@ def _say(message: str) -> None:
 
 
 def _fingerprint(batch: Batch) -> str:
-    return f"birdcore {birdcore.__version__} {hashlib.sha256(pickle.dumps(batch)).hexdigest()}"
+    return f"birdcore {version()} {hashlib.sha256(pickle.dumps(batch)).hexdigest()}"
 
 
 def _key(index: int, recording: Recording) -> str:

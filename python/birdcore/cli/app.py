@@ -34,9 +34,9 @@ COMMANDS = {
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from birdcore import __version__
+        from birdcore._core import version
 
-        print(f"birdcore {__version__}")
+        print(f"birdcore {version()}")
         raise typer.Exit
 
 

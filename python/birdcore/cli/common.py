@@ -10,7 +10,6 @@ from typing import Annotated, Any
 import typer
 
 from birdcore.batch.cluster import connect
-from birdcore.batch.progress import progress_bar as progress_bar
 from birdcore.batch.runner import Batch, count_of
 from birdcore.batch.writer import Summary, write_batch
 from birdcore.errors import UsageError

@@ -18,11 +18,11 @@ from birdcore.cli.common import (
 )
 from birdcore.detect.model import DetectorModel
 from birdcore.detect.scan import event_batch
-from birdcore.detect.swift_lines import swift_lines
+from birdcore.detect.swift_output import swift_lines
 from birdcore.errors import BirdcoreError, UsageError
 from birdcore.io.output import check_output, encode
 from birdcore.io.recordings import Recording, find_recordings
-from birdcore.io.tables import write_blocks
+from birdcore.io.tables.table import write_blocks
 
 
 def main(

@@ -15,8 +15,8 @@ from birdcore.cli.common import (
     ToOption,
     time_option,
 )
-from birdcore.detect.evaluation import evaluate
-from birdcore.detect.marks import TOLERANCE_S
+from birdcore.detect.evaluation.evaluate import evaluate
+from birdcore.detect.marks.model import TOLERANCE_S
 from birdcore.io.output import check_output
 
 NegativesOption = Annotated[
@@ -93,7 +93,7 @@ def main(
 
         write_report(evaluation, report)
     if test_wav is not None:
-        from birdcore.detect.motifs.stereo import write_test_wav
+        from birdcore.detect.evaluation.stereo_wav import write_test_wav
 
         write_test_wav(evaluation.marks, test_wav)
     if evaluation.failures:

@@ -9,7 +9,7 @@ import typer
 from birdcore.cli.common import ChannelOption, FromOption, ToOption, time_option
 from birdcore.cli.voice_options import IntegratorOption, PresetOption, SetOption, change_voice
 from birdcore.io.output import check_output
-from birdcore.syrinx.fitting import fit
+from birdcore.syrinx.fitting.fit import fit
 from birdcore.syrinx.settings import VoiceSettings
 
 

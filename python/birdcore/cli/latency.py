@@ -10,7 +10,7 @@ from birdcore.cli.common import DeviceOption, OutputDeviceOption, time_option
 from birdcore.errors import UsageError
 from birdcore.io.output import check_output
 from birdcore.report.latency import plot_latency
-from birdcore.rig.latency import DEFAULT_DURATION_S, measure_latency
+from birdcore.rig.latency.measure import DEFAULT_DURATION_S, measure_latency
 
 
 def main(

@@ -3,14 +3,15 @@ from typing import Annotated
 
 import typer
 
-from birdcore.cli.common import DeviceOption, OutputDeviceOption, progress_bar, time_option
+from birdcore.cli.common import DeviceOption, OutputDeviceOption, time_option
+from birdcore.cli.live_display import Messages, show_until_stopped
 from birdcore.errors import UsageError
-from birdcore.rig.display import Messages, show_until_stopped
-from birdcore.rig.live import Rig
-from birdcore.rig.monitor import describe_counts
-from birdcore.rig.options import RigOptions
+from birdcore.progress import progress_bar
+from birdcore.rig.experiment.options import RigOptions
+from birdcore.rig.live.monitor import describe_counts
+from birdcore.rig.live.rig import Rig
 from birdcore.rig.replay import Replay
-from birdcore.rig.signals import stop_on_signals
+from birdcore.rig.shutdown import stop_on_signals
 
 
 def _option(flag: str, metavar: str, help: str) -> typer.models.OptionInfo:

@@ -19,10 +19,10 @@ from birdcore.cli.common import (
     parse_channels,
     run_batch_command,
 )
-from birdcore.detect.motifs.discovery import choose_example
-from birdcore.detect.motifs.search import motif_batch
 from birdcore.io.output import check_output
 from birdcore.io.recordings import find_recordings
+from birdcore.motifs.discovery import choose_example
+from birdcore.motifs.search import motif_batch
 
 ExampleOption = Annotated[
     Path | None,
@@ -80,7 +80,7 @@ def show_targets(
     output: Path | None,
 ) -> None:
     """What `train` does without --target: write the page, and print the command to run next."""
-    from birdcore.report.targets import suggest_targets
+    from birdcore.suggest import suggest_targets
 
     suggestion = suggest_targets(
         recordings,

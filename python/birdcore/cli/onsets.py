@@ -28,7 +28,7 @@ from birdcore.cli.common import (
 from birdcore.errors import UsageError
 from birdcore.io.output import check_output, encode
 from birdcore.io.recordings import one_recording
-from birdcore.io.tables import write_blocks
+from birdcore.io.tables.table import write_blocks
 from birdcore.onset.phones import score_phones
 from birdcore.onset.scan import onset_batch
 from birdcore.onset.scoring import score_onsets

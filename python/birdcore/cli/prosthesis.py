@@ -22,7 +22,7 @@ from birdcore.prosthesis.calibration import (
 )
 from birdcore.prosthesis.model import Method
 from birdcore.prosthesis.simulation import SimulatedPressure
-from birdcore.rig.prosthesis_run import run_prosthesis
+from birdcore.rig.prosthesis.run import run_prosthesis
 from birdcore.syrinx.gestures import Gestures
 
 app = typer.Typer(

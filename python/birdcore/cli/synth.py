@@ -8,7 +8,7 @@ import typer
 from birdcore.cli.common import FromOption, ToOption
 from birdcore.cli.voice_options import IntegratorOption, PresetOption, SetOption, change_voice
 from birdcore.errors import warn
-from birdcore.io.audio import write_wav
+from birdcore.io.audio.source import write_wav
 from birdcore.io.output import check_output
 from birdcore.syrinx.gestures import Gestures
 from birdcore.syrinx.voice import DEFAULT_RATE_HZ, synth

@@ -30,7 +30,7 @@ class Recipe(enum.StrEnum):
 
 
 def _params_give_targets(recordings: list[Path]) -> bool:
-    from birdcore.detect.song_file import song_path
+    from birdcore.detect.marks.from_song_mat import song_path
     from birdcore.io.gardner.params import read_params
 
     params = (song := song_path(recordings)) and song.with_name("params.m")
@@ -98,8 +98,8 @@ def main(
     ] = None,
 ) -> None:
     """Train a detector for chosen moments of a song, and print its held-out accuracy."""
-    from birdcore.detect.training.api import train
     from birdcore.detect.training.settings import TrainingSettings
+    from birdcore.detect.training.train import train
 
     if not target and start_from is None and not _params_give_targets(recordings):
         from birdcore.cli.motifs import show_targets
@@ -146,7 +146,7 @@ def main(
     print(f"Wrote {output}. On recordings held out of training:", file=sys.stderr)
     print(detector.held_out)
     if test_wav is not None:
-        from birdcore.detect.motifs.stereo import write_test_wav
+        from birdcore.detect.evaluation.stereo_wav import write_test_wav
 
         write_test_wav(detector.marks, test_wav)
     if detector.failures:

@@ -26,7 +26,7 @@ IntegratorOption = Annotated[
 PresetOption = Annotated[
     str | None,
     typer.Option(
-        "--preset", metavar="4.0kHz|4.5kHz", help="The cavity of Perl (default) or Arneodo."
+        "--preset", metavar="4.0kHz|4.5kHz", help="The cavity of Sanz Perl (default) or Arneodo."
     ),
 ]
 SetOption = Annotated[

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from birdcore.detect.detector import Detector, DetectorLike, as_model
-from birdcore.detect.gardner import load_mat
-from birdcore.detect.model import DetectorModel, Step
+from birdcore.detect.model import DetectorModel
+from birdcore.detect.parts import Step
 from birdcore.errors import BirdcoreWarning, InputError, UsageError, warn
 from birdcore.io.matfile import is_matfile
 from birdcore.io.output import check_output, write_text
@@ -57,7 +57,7 @@ def _open(detector: DetectorLike, output: PathLike) -> tuple[str, DetectorModel,
         return "the detector", as_model(detector), True
     check_output(output, [detector])
     if is_matfile(detector):
-        return str(detector), load_mat(detector), False
+        return str(detector), DetectorModel.load(detector), False
     text = read_text(detector, what="detector file")
     is_ours = re.search(r"^[ \t]*formatVersion[ \t]*=", text, re.MULTILINE) is not None
     return str(detector), DetectorModel.from_text(text, name=str(detector)), is_ours

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from birdcore.batch.runner import Batch, ExecutorLike, run_batch
 from birdcore.detect.detector import Detector, DetectorLike, as_model
 from birdcore.detect.model import DetectorModel
-from birdcore.io.audio import AudioSource
+from birdcore.io.audio.source import AudioSource
 from birdcore.io.recordings import Channel, Recordings
-from birdcore.io.tables import Table
+from birdcore.io.tables.table import Table
 
 
 class _EventJob:

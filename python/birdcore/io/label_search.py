@@ -9,9 +9,9 @@ from collections import defaultdict
 from pathlib import Path, PureWindowsPath
 
 from birdcore.errors import InputError, warn
-from birdcore.io.label_formats.any_format import read_segments
-from birdcore.io.label_formats.segment import Segment
-from birdcore.io.labels import Labels
+from birdcore.io.labels.any_format import read_segments
+from birdcore.io.labels.model import Labels
+from birdcore.io.labels.segment import Segment
 from birdcore.io.recordings import AUDIO_SUFFIXES, Recording
 from birdcore.io.text import PathLike
 
@@ -114,7 +114,7 @@ class LabelFinder:
 
     def _from_table(self, recording: Recording) -> Labels | None:
         rows = self._rows.get("") or self._rows.get(_parts(recording.name)[0], {})
-        scores = {file: self._likeness(file, recording) for file in rows}
+        scores = {file: self._similarity(file, recording) for file in rows}
         best = [file for file, score in scores.items() if score == max(scores.values()) > 0]
         if not best:
             return None
@@ -132,7 +132,7 @@ class LabelFinder:
             )
         return _as_labels([segment for file in best for segment in rows[file]], recording.channel)
 
-    def _likeness(self, file: str, recording: Recording) -> float:
+    def _similarity(self, file: str, recording: Recording) -> float:
         """Score how surely a cell of the file column means this recording; 0 if it does not."""
         if not file or recording.path is None:
             return 1

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.io.audio import (
+from birdcore.io.audio.source import (
     ArrayDecoder,
     Audio,
     AudioSource,
@@ -22,7 +22,7 @@ from birdcore.io.audio import (
     check_rate,
     open_audio,
 )
-from birdcore.io.labels import Labels
+from birdcore.io.labels.model import Labels
 from birdcore.io.text import PathLike
 
 AUDIO_SUFFIXES = (

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from birdcore.errors import InputError, UsageError
 from birdcore.io.numbers import is_number
 from birdcore.io.recordings import AUDIO_SUFFIXES, Recording, Recordings, find_recordings
-from birdcore.io.rows import SEPARATORS, split_rows
-from birdcore.io.sheets import Sheet, find_sheet, no_header
+from birdcore.io.tables.reader import Sheet, find_sheet, no_header
+from birdcore.io.tables.rows import SEPARATORS, split_rows
 from birdcore.io.text import read_text
 
 MIN_RATE_HZ = 100

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore._core import onset as core
-from birdcore.io.audio import check_rate
+from birdcore.io.audio.source import check_rate
 from birdcore.onset.settings import onset_config
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from birdcore.errors import InputError
-from birdcore.io.labels import Labels
+from birdcore.io.labels.model import Labels
 from birdcore.io.recordings import Recording
 from birdcore.io.text import read_text
 

@@ -9,7 +9,7 @@ import numpy as np
 from birdcore.batch.runner import ExecutorLike, count_of
 from birdcore.errors import InputError, warn
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.labels import Labels
+from birdcore.io.labels.model import Labels
 from birdcore.io.recordings import Recording, Recordings, find_recordings
 from birdcore.io.text import PathLike
 from birdcore.onset.matching import match_onsets

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from birdcore._core import onset as core
 from birdcore.batch.runner import Batch, ExecutorLike, run_batch
-from birdcore.io.audio import AudioSource
+from birdcore.io.audio.source import AudioSource
 from birdcore.io.recordings import Channel, Recordings
-from birdcore.io.tables import Table
+from birdcore.io.tables.table import Table
 from birdcore.onset.settings import config_and_note
 
 _COLUMNS = {

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from birdcore.batch.runner import ExecutorLike, as_item, count_of, results_of
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.labels import Labels
+from birdcore.io.labels.model import Labels
 from birdcore.io.recordings import Recording, Recordings, find_recordings
 from birdcore.io.text import PathLike
 from birdcore.onset.matching import match_onsets

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from birdcore._core import onset as core
 from birdcore.errors import UsageError
-from birdcore.io.audio import Audio
+from birdcore.io.audio.source import Audio
 from birdcore.io.recordings import OneRecording, one_recording
 from birdcore.onset.detector import Onset
 from birdcore.onset.settings import onset_config

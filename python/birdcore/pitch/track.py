@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from birdcore._core import pitch as core
 from birdcore.batch.runner import Batch, ExecutorLike, run_batch
 from birdcore.errors import InputError, UsageError
-from birdcore.io.audio import AudioSource
+from birdcore.io.audio.source import AudioSource
 from birdcore.io.recordings import (
     Channel,
     OneRecording,
@@ -19,7 +19,7 @@ from birdcore.io.recordings import (
     find_recordings,
     one_recording,
 )
-from birdcore.io.tables import Table
+from birdcore.io.tables.table import Table
 
 Method: TypeAlias = Literal["auto", "yin", "yin-bird", "hps"]
 

@@ -68,7 +68,7 @@ def calibrate_prosthesis(
     recordings = find_pressure(muted, channel, rate_hz)
     attempts = read_attempts(recordings, motif_s=to_s - from_s, labels=labels)
     if not isinstance(song, Gestures):
-        from birdcore.syrinx.fitting import fit
+        from birdcore.syrinx.fitting.fit import fit
 
         song = fit(song, from_s=from_s, to_s=to_s, channel=song_channel).gestures
     first_s, last_s = _audible_span(song, from_s, to_s)
@@ -77,11 +77,11 @@ def calibrate_prosthesis(
     n_motif = n_labelled if 0.8 < n_labelled / n_intact < 1.25 else n_intact
     contour = learn_contour(attempts, LEAD_IN + n_motif + 6)
     start = origin + round(first_s * RATE_HZ)
-    places, likeness = line_up(contour.values, intact, start)
-    if likeness < 0.7:
+    places, similarity = line_up(contour.values, intact, start)
+    if similarity < 0.7:
         warn(
             f"{name}: the motif from {from_s:g} s to {to_s:g} s is unlike the muted motifs "
-            f"(correlation {likeness:.2f}); check that it spans what their labels span"
+            f"(correlation {similarity:.2f}); check that it spans what their labels span"
         )
         places = start - LEAD_IN + np.arange(len(places), dtype=np.float64)
     if method == "paper":

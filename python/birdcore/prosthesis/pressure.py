@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from birdcore._core.prosthesis import RATE_HZ as RATE_HZ
 from birdcore._core.prosthesis import decimate
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.labels import Labels, read_labels
+from birdcore.io.labels.model import Labels, read_labels
 from birdcore.io.recordings import AUDIO_SUFFIXES, Recording
 from birdcore.io.traces import check_pressure_rate
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.errors import UsageError
-from birdcore.io.audio import Audio, write_wav
-from birdcore.io.labels import Labels, write_labels
+from birdcore.io.audio.source import Audio, write_wav
+from birdcore.io.labels.model import Labels, write_labels
 from birdcore.io.recordings import Recording
 from birdcore.io.text import PathLike
 from birdcore.syrinx.gestures import Gestures

@@ -86,8 +86,8 @@ def learn_from_muted(attempts: Attempts, max_delay_s: float) -> Choice:
 
 def _cross_validate(windows: Windows, delay: int, n_templates: int) -> Choice:
     examples, groups = _examples(windows, delay, n_templates)
-    lessons = [_Lesson(examples, groups == group, windows) for group in np.unique(groups)]
-    templates, biases = _stack([lesson.learn() for lesson in lessons])
+    classifiers = [_Classifier(examples, groups == group, windows) for group in np.unique(groups)]
+    templates, biases = _stack([classifier.learn() for classifier in classifiers])
     centre = -biases.mean()
 
     motif_folds = np.argsort(np.argsort(groups, kind="stable")) % _N_FOLDS
@@ -95,7 +95,7 @@ def _cross_validate(windows: Windows, delay: int, n_templates: int) -> Choice:
     motifs, rivals = np.empty(len(examples)), np.empty(len(windows.rivals))
     for fold in range(_N_FOLDS):
         unseen_motifs, unseen_rivals = motif_folds == fold, rival_folds == fold
-        shapes, offsets = _stack([one.learn(~unseen_motifs, ~unseen_rivals) for one in lessons])
+        shapes, offsets = _stack([one.learn(~unseen_motifs, ~unseen_rivals) for one in classifiers])
         scores = windows.at_onsets(shapes, offsets + centre)[:, : EARLY + delay + 3]
         motifs[unseen_motifs] = scores.max(axis=1)[unseen_motifs]
         rivals[unseen_rivals] = correlate(windows.rivals, shapes, offsets + centre)[unseen_rivals]
@@ -117,13 +117,13 @@ def _examples(windows: Windows, delay: int, n_groups: int) -> tuple[Trace, NDArr
     for _ in range(6):
         kept = np.flatnonzero(np.bincount(groups) >= min(3, len(examples) // n_groups))
         centres = unit(np.array([examples[groups == group].mean(axis=0) for group in kept]))
-        likeness = (near @ centres.T).reshape(len(near), -1)
-        shifts, groups = np.divmod(likeness.argmax(axis=1), len(centres))
+        similarity = (near @ centres.T).reshape(len(near), -1)
+        shifts, groups = np.divmod(similarity.argmax(axis=1), len(centres))
         examples = near[np.arange(len(near)), shifts]
     return examples, groups
 
 
-class _Lesson:
+class _Classifier:
     """A linear support-vector machine for one group of motifs, against every other window."""
 
     def __init__(self, examples: Trace, in_group: NDArray[np.bool_], windows: Windows) -> None:

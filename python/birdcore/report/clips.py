@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from birdcore.detect.motifs.features import Floats, Times, read_padded
 from birdcore.io.recordings import Recording
+from birdcore.motifs.features import Floats, Times, read_padded
 from birdcore.report.plots import spectrogram_db
 
 

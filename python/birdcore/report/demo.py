@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from birdcore.detect.detector import Detector
-from birdcore.detect.results import Evaluation
-from birdcore.io.audio import Audio, read_audio
-from birdcore.io.labels import Labels, read_labels
+from birdcore.detect.evaluation.results import Evaluation
+from birdcore.io.audio.source import Audio, read_audio
+from birdcore.io.labels.model import Labels, read_labels
 from birdcore.report import plots
 from birdcore.report.evaluation import evaluation_body
 from birdcore.report.page import audio_player, figure, tag, write_page

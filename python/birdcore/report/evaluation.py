@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterator
 
-from birdcore.detect.results import Evaluation, FalseTrigger, Rendition, TargetResult
+from birdcore.detect.evaluation.results import Evaluation, FalseTrigger, Rendition, TargetResult
 from birdcore.report import evaluation_plots
 from birdcore.report.clips import read_clip
 from birdcore.report.page import Html, audio_player, figure, image, table, tag, write_page

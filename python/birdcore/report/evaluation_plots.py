@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from birdcore.detect.motifs.features import Floats
-from birdcore.detect.results import Rendition, TargetResult
+from birdcore.detect.evaluation.results import Rendition, TargetResult
+from birdcore.motifs.features import Floats
 from birdcore.report import plots
 from birdcore.report.clips import clip_power, mean_db, read_clip
 

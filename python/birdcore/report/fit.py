@@ -11,8 +11,8 @@ from birdcore.io.text import PathLike
 from birdcore.report import plots
 from birdcore.report.page import Html, audio_player, figure, image, table, tag, write_page
 from birdcore.report.syrinx import draw_voice
-from birdcore.syrinx.calibration import GammaSearch, ResonanceFit
-from birdcore.syrinx.fit_result import Fit
+from birdcore.syrinx.fitting.calibration import GammaSearch, ResonanceFit
+from birdcore.syrinx.fitting.result import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

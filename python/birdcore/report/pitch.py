@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.batch.label_output import label_paths
-from birdcore.batch.progress import progress_bar
 from birdcore.errors import BirdcoreError, UsageError
-from birdcore.io.audio import AudioSource
+from birdcore.io.audio.source import AudioSource
 from birdcore.io.output import check_output
 from birdcore.io.recordings import Recording
 from birdcore.pitch.track import PitchJob
+from birdcore.progress import progress_bar
 from birdcore.report.plots import RED, new_figure, plot_spectrogram, plot_style, save_figure
 
 if TYPE_CHECKING:

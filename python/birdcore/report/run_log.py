@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.io.rows import shorten
-from birdcore.io.sheets import Sheet, find_sheet, no_header
-from birdcore.io.tables import Table
+from birdcore.io.tables.reader import Sheet, find_sheet, no_header
+from birdcore.io.tables.rows import shorten
+from birdcore.io.tables.table import Table
 from birdcore.io.text import PathLike, read_text
-from birdcore.rig.run_folder import check_run_format
+from birdcore.rig.record.folder import check_run_format
 
 Runs: TypeAlias = PathLike | Table | Iterable[PathLike | Table]
 Columns: TypeAlias = dict[str, NDArray[Any]]

@@ -1,4 +1,4 @@
-"""Pictures of the voice: its bifurcation diagram and its tract (Perl et al. 2011, figures 3-5)."""
+"""The voice's bifurcation diagram and its tract (Sanz Perl et al. 2011, figures 3-5)."""
 
 from __future__ import annotations
 

@@ -3,25 +3,16 @@
 from __future__ import annotations
 
 import json
-import os
-import shlex
-import subprocess
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from birdcore.detect.motifs.discovery import choose_example
-from birdcore.detect.motifs.example import Example
-from birdcore.detect.motifs.features import Floats
-from birdcore.detect.motifs.learning import FEWEST_RENDITIONS, Stretch
-from birdcore.detect.motifs.moments import CONTEXT_S, STEP_S, Profile, profile_motif
-from birdcore.detect.song_file import song_clips, song_path
-from birdcore.errors import UsageError
-from birdcore.io.output import check_output
-from birdcore.io.recordings import OneRecording, Recordings, find_recordings
+from birdcore.detect.target_suggestion import Suggestion, TrainCommand, shell_line
+from birdcore.io.text import PathLike
+from birdcore.motifs.features import Floats
+from birdcore.motifs.target_choice import CONTEXT_S, STEP_S, Profile
+from birdcore.motifs.template import FEWEST_RENDITIONS
 from birdcore.report import plots
 from birdcore.report.clips import clip_power, mean_db, read_clip
 from birdcore.report.page import Html, audio_player, figure, image, table, tag, write_page
@@ -35,95 +26,19 @@ _SURROUND_S = 0.4  # shown either side of the example
 _JITTER_AXIS_MS = 3.0
 
 
-@dataclass(frozen=True)
-class Suggestion:
-    """An example, and its best moments as `train` takes them, best first."""
-
-    example: str
-    from_s: float
-    to_s: float
-    targets: Sequence[str]
-    n_renditions: int
-    command: str  #: Trains a detector for these targets.
-
-
-def suggest_targets(
-    recordings: Recordings,
-    example: OneRecording | None = None,
-    *,
-    from_s: float | None = None,
-    to_s: float | None = None,
-    channel: int = 0,
-    page: str | os.PathLike[str] | None = None,
-    detector: str | os.PathLike[str] = "detector.txt",
-) -> Suggestion:
-    """Suggest the moments of a motif that a detector can best recognise and time.
-
-    Args:
-        recordings: Files, folders or `(audio, rate_hz)` pairs, or the Gardner lab's `song.mat`.
-            A few minutes of them are read.
-        example: A recording that holds the motif from `from_s` to `to_s`. By default, a typical
-            motif is picked from the recordings.
-        page: Where to write a page that shows the choice.
-        detector: The file that the suggested command writes.
-    """
-    if page is not None:
-        check_output(page)
-    given = [recordings] if isinstance(recordings, str | os.PathLike) else recordings
-    given = list(given) if isinstance(given, Iterator) else given
-    before = ["birdcore", "train", *_path_words(given)]
-    if (song_file := song_path(given)) is not None:
-        chosen, sample = _song_file_example(song_file, example, from_s, to_s)
-    else:
-        found = find_recordings(given, channel)
-        chosen, sample = choose_example(found, example, from_s, to_s, channel=channel)
-        before += ["--example", _word(chosen.recording.name)]
-        before += ["--from", f"{chosen.from_s:.10g}s", "--to", f"{chosen.to_s:.10g}s"]
-        before += ["--channel", str(channel)] if channel else []
-    profile = profile_motif(chosen, sample)
-
-    after = ["-o", _word(detector)]
-    options = [word for target in profile.targets for word in ("--target", target)]
-    command = _shell_line(before + options + after)
-    if page is not None:
-        box = tag(
-            "pre",
-            command,
-            id="command",
-            data_before=_shell_line(before),
-            data_targets=" ".join(profile.targets),
-            data_after=_shell_line(after),
-        )
-        write_page(page, "Choosing targets", *_sections(profile, box), script="timeline.js")
-    name = chosen.recording.name
-    return Suggestion(name, chosen.from_s, chosen.to_s, profile.targets, profile.n_found, command)
-
-
-def _song_file_example(path: Path, *example_options: object) -> tuple[Example, list[Stretch]]:
-    """In the Gardner lab's training file every clip is a motif, so the first is the example."""
-    from birdcore.io.gardner.song import read_song
-
-    if any(option is not None for option in example_options):
-        raise UsageError(f"{path} holds aligned motifs; leave out --example, --from and --to")
-    song = read_song(path)
-    clips = song_clips(song, str(path)) + song_clips(song, str(path), "nonsong")
-    return choose_example(clips, clips[0], None, None, channel=0)
-
-
-def _word(path: str | os.PathLike[str]) -> str:
-    """A path that a command will not take for an option."""
-    text = os.fspath(path)
-    return os.path.join(os.curdir, text) if text.startswith("-") else text
-
-
-def _path_words(recordings: Recordings) -> list[str]:
-    items = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
-    paths = [_word(item) for item in items if isinstance(item, str | os.PathLike)]
-    return paths if len(paths) == len(items) else ["RECORDINGS"]
-
-
-def _shell_line(words: list[str]) -> str:
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+def write_targets_page(
+    path: PathLike, suggestion: Suggestion, profile: Profile, command: TrainCommand
+) -> None:
+    """The page on which a click adds a target to the command, or removes one."""
+    box = tag(
+        "pre",
+        suggestion.command,
+        id="command",
+        data_before=shell_line(command.before_targets),
+        data_targets=" ".join(suggestion.targets),
+        data_after=shell_line(command.after_targets),
+    )
+    write_page(path, "Choosing targets", *_sections(profile, box), script="timeline.js")
 
 
 def _sections(profile: Profile, command_box: Html) -> Iterator[Html]:

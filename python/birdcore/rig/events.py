@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from birdcore.errors import InputError
-from birdcore.io.tables import Table, csv_line, unguard
+from birdcore.io.tables.table import Table, csv_line, unguard
 from birdcore.io.text import unreadable
-from birdcore.rig.experiment import Experiment
+from birdcore.rig.experiment.model import Experiment
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +75,7 @@ def event_table(events: Sequence[RigEvent], failures: Sequence[str]) -> Table:
 
 
 @dataclass
-class RuleMemory:
+class RuleHistory:
     """What a rule has heard: enough for a new engine to decide as the old one would have."""
 
     recent: list[deque[float]]
@@ -84,17 +84,17 @@ class RuleMemory:
 
 
 @dataclass
-class Memory:
-    """The memory of every rule, by bird, target and rule name."""
+class History:
+    """The history of every rule, by bird, target and rule name."""
 
-    rules: dict[tuple[str, str, str], RuleMemory] = field(default_factory=dict)
+    rules: dict[tuple[str, str, str], RuleHistory] = field(default_factory=dict)
 
     @classmethod
-    def empty(cls, experiment: Experiment) -> Memory:
+    def empty(cls, experiment: Experiment) -> History:
         """With room for each rule's history."""
         return cls(
             {
-                (bird.name, rule.target, rule.name): RuleMemory(
+                (bird.name, rule.target, rule.name): RuleHistory(
                     [deque(maxlen=criterion.history) for criterion in rule.criteria]
                 )
                 for bird, rule in experiment.rules()
@@ -104,9 +104,9 @@ class Memory:
     def _add(self, key: tuple[str, str, str], reason: str, values: Iterable[float]) -> None:
         if key not in self.rules or reason in _NOT_JUDGED:
             return
-        memory = self.rules[key]
-        memory.n_renditions += 1
-        for recent, value in zip(memory.recent, values, strict=True):
+        history = self.rules[key]
+        history.n_renditions += 1
+        for recent, value in zip(history.recent, values, strict=True):
             if math.isfinite(value):
                 recent.append(value)
 

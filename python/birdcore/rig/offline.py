@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 
 from birdcore.detect.detector import DetectorLike
 from birdcore.errors import UsageError
-from birdcore.io.audio import Audio, check_rate
-from birdcore.rig.detector_watch import choose_bird, prepare_swap
-from birdcore.rig.engine import Engine, Origin
-from birdcore.rig.events import Memory, RigEvent
-from birdcore.rig.experiment import DetectorCopy
-from birdcore.rig.options import RigOptions, Setup, load_experiment
+from birdcore.io.audio.source import Audio, check_rate
+from birdcore.rig.engine import Engine
+from birdcore.rig.events import History, RigEvent
+from birdcore.rig.experiment.model import DetectorCopy
+from birdcore.rig.experiment.options import RigOptions, Setup, load_experiment
 
 PIECE_SAMPLES = 1 << 16
 """Audio that is fed at once: too short for its events to fill the engine's queue."""
@@ -32,8 +31,17 @@ class OfflineRig:
         experiment = load_experiment(setup, options)
         own_hz = (bird.detector.rate_hz for bird in experiment.birds if bird.detector)
         self.rate_hz = check_rate(experiment.hardware.rate_hz or next(own_hz, None))
-        self._engine = Engine(experiment, self.rate_hz, Memory.empty(experiment))
-        self._engine.origin = Origin(has_clock=False)
+        self._experiment = experiment
+        self._swapped: dict[int, DetectorCopy] = {}
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all audio, percentiles, draws and deliveries. A swapped detector stays."""
+        history = History.empty(self._experiment)
+        self._engine = Engine(self._experiment, self.rate_hz, history, has_clock=False)
+        for index, detector in self._swapped.items():
+            self._engine.offer(index, self._engine.prepare_swap(index, detector))
+        self._engine.interrupt()  # at which a detector that was offered takes over
 
     def process(self, block: ArrayLike) -> tuple[list[RigEvent], Audio]:
         """Take (n_samples,) or (n_samples, n_channels) floats; state carries over.
@@ -50,14 +58,13 @@ class OfflineRig:
         frames = np.ascontiguousarray(frames[:, :n_inputs], dtype=np.float32)
         events, outputs = [], []
         for start in range(0, max(len(frames), 1), PIECE_SAMPLES):
-            outputs.append(self._engine.native.feed(frames[start : start + PIECE_SAMPLES]))
+            outputs.append(self._engine.feed(frames[start : start + PIECE_SAMPLES]))
             events += self._engine.take_events()
         return events, np.concatenate(outputs)
 
     def swap_detector(self, detector: DetectorLike, *, bird: str | None = None) -> None:
         """Replace a bird's detector without a gap, as `Rig.swap_detector` does."""
-        index = choose_bird(self._engine, bird)
-        copy = DetectorCopy.of(detector)
-        source = prepare_swap(self._engine, self._engine.experiment.birds[index], copy)
-        if not self._engine.native.offer(index, source):
+        index, copy = self._engine.choose_bird(bird), DetectorCopy.of(detector)
+        if not self._engine.offer(index, self._engine.prepare_swap(index, copy)):
             raise UsageError("the last swap is not over yet; process more audio first")
+        self._swapped[index] = copy

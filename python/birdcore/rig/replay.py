@@ -5,23 +5,22 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime
 from typing import Self, Unpack
 
 import numpy as np
 
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.io.audio import Audio, AudioSource
+from birdcore.io.audio.source import Audio, AudioSource
 from birdcore.io.recordings import Recording, Recordings, find_recordings
-from birdcore.io.tables import Table
+from birdcore.io.tables.table import Table
 from birdcore.io.text import PathLike
 from birdcore.rig.engine import Engine, Origin
 from birdcore.rig.events import RigEvent, event_table
+from birdcore.rig.experiment.options import RigOptions, Setup, load_experiment
 from birdcore.rig.offline import PIECE_SAMPLES
-from birdcore.rig.options import RigOptions, Setup, load_experiment
-from birdcore.rig.recorder import parse_name
-from birdcore.rig.run import Run
+from birdcore.rig.record.recorder import parse_name
+from birdcore.rig.record.writer import Run
 
 _UNKNOWN_GAP_S = 60.0  # taken to lie between recordings whose times are not known
 
@@ -77,7 +76,6 @@ class Replay:
         self.stopped = False
         self.run = Run(self._experiment, "replay", output=output, resume=resume, history=history)
         self._engine: Engine | None = None
-        self._lost_samples = 0
         self._last_end_s: float | None = None
         self._must_mention_hours = any(bird.limits.hours_s for bird in self._experiment.birds)
 
@@ -134,14 +132,14 @@ class Replay:
         self.run.begin_recording(engine)
         try:
             for frames in source.frame_blocks(PIECE_SAMPLES):
-                n_done = engine.native.n_samples - engine.origin.sample
+                n_done = engine.n_samples - engine.origin.sample
                 wall_ns = start_ns + round(n_done / engine.rate_hz * 1e9)
-                engine.native.feed(self._wire(frames, origin.bird), wall_ns)
+                engine.feed(self._wire(frames, origin.bird), wall_ns)
                 yield self.run.drain(engine)
                 if self.stopped:
                     break
         finally:
-            engine.native.interrupt()
+            engine.interrupt()
             last_events = self.run.drain(engine)
             self.run.end_recording()
         yield last_events
@@ -178,24 +176,19 @@ class Replay:
                 self._engine = Engine(
                     self._experiment,
                     source.rate_hz,
-                    self.run.memory,
+                    self.run.history,
                     keep_audio=self.run.keeps_audio,
                 )
             except UsageError as error:
                 raise InputError(str(error)) from None
-            self._lost_samples = 0
         engine, gap_s = self._engine, _UNKNOWN_GAP_S
         if began and self._last_end_s is not None and began.timestamp() > self._last_end_s - 1:
             gap_s = max(0.0, began.timestamp() - self._last_end_s)
         self._last_end_s = began.timestamp() + source.duration_s if began else None
-        self._lost_samples += (gap_samples := round(gap_s * engine.rate_hz))
-        engine.native.interrupt(gap_samples)
-        engine.origin = replace(
-            origin, sample=engine.native.n_samples, lost_samples=self._lost_samples
-        )
+        engine.begin_file(origin, gap_s)
 
         offset = began.utcoffset() if began else None
-        engine.native.set_utc_offset(None if offset is None else offset.total_seconds())
+        engine.set_utc_offset(None if offset is None else offset.total_seconds())
         if offset is None and self._must_mention_hours:
             self._must_mention_hours = False
             self.run.fault(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from birdcore._core import syrinx as core
-from birdcore.io.audio import Audio
+from birdcore.io.audio.source import Audio
 from birdcore.syrinx.settings import VoiceSettings
 
 Floats: TypeAlias = NDArray[np.float64]

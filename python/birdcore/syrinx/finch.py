@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from birdcore._core import syrinx as core
 from birdcore.errors import UsageError
-from birdcore.io.audio import Audio, check_rate, write_wav
-from birdcore.io.labels import Labels, write_labels
+from birdcore.io.audio.source import Audio, check_rate, write_wav
+from birdcore.io.labels.model import Labels, write_labels
 from birdcore.io.recordings import Recording
 from birdcore.io.text import PathLike
 from birdcore.syrinx.bank import Floats
 from birdcore.syrinx.cage import amplitude, cage_noise, reverberate
+from birdcore.syrinx.fitting.pitch_table import pitch_table
 from birdcore.syrinx.gestures import Gestures
-from birdcore.syrinx.pitch_table import pitch_table
 from birdcore.syrinx.settings import VoiceSettings
 from birdcore.syrinx.voice import render_into
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from birdcore.errors import BirdcoreError, InputError, UsageError
-from birdcore.io.sheets import Sheet, find_sheet, no_header
-from birdcore.io.tables import csv_blocks, csv_line, write_blocks
+from birdcore.io.tables.reader import Sheet, find_sheet, no_header
+from birdcore.io.tables.table import csv_blocks, csv_line, write_blocks
 from birdcore.io.text import PathLike, read_text
 from birdcore.syrinx.settings import VoiceSettings, parse_assignments
 

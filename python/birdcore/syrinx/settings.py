@@ -22,7 +22,7 @@ _CHOICES: dict[str, Any] = {
 }
 
 PRESETS: dict[str, dict[str, float]] = {
-    "4.0kHz": {"cavity_compliance": 1.9465e-11},  # Perl et al. 2011
+    "4.0kHz": {"cavity_compliance": 1.9465e-11},  # Sanz Perl et al. 2011
     "4.5kHz": {"cavity_compliance": 1.5380e-11},  # Arneodo et al. 2012
 }
 

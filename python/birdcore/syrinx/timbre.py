@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from birdcore._core.pitch import centroids_hz
-from birdcore.io.audio import Audio
+from birdcore.io.audio.source import Audio
 from birdcore.syrinx.bank import BANK_RATE_HZ, Floats, steady_voices, windowed_rms
 from birdcore.syrinx.settings import VoiceSettings
 

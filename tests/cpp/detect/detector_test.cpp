@@ -4,11 +4,11 @@
 #include <numbers>
 #include <random>
 
-#include "check.hpp"
 #include "detect/file_format.hpp"
 #include "detect/input_layout.hpp"
 #include "detect/trigger.hpp"
 #include "signals.hpp"
+#include "testing.hpp"
 
 using namespace birdcore;
 
@@ -66,19 +66,19 @@ Output run(Detector& detector, std::span<const float> audio, std::size_t block) 
         for (const float score : frame.scores)
             output.scores.push_back(std::isnan(score) ? -1 : score);
     };
-    CHECK(count_allocations([&] {
-              detector.reset();
-              for (std::size_t i = 0; i < audio.size(); i += block) {
-                  detector.process(audio.subspan(i, std::min(block, audio.size() - i)), on_event,
-                                   on_frame);
-              }
-          }) == 0);
+    REQUIRE(count_allocations([&] {
+                detector.reset();
+                for (std::size_t i = 0; i < audio.size(); i += block) {
+                    detector.process(audio.subspan(i, std::min(block, audio.size() - i)), on_event,
+                                     on_frame);
+                }
+            }) == 0);
     return output;
 }
 
 }  // namespace
 
-TEST(detector_never_allocates_and_gives_the_same_bits_for_any_block_and_level) {
+TEST_CASE("detector never allocates and gives the same bits for any block and level") {
     std::vector<float> audio = uniform_noise(16000, 6);
     audio[6000] = std::numeric_limits<float>::quiet_NaN();
     for (const auto& [config, rate_hz] : {std::pair(small_detector(), 44100.0),
@@ -86,26 +86,26 @@ TEST(detector_never_allocates_and_gives_the_same_bits_for_any_block_and_level) {
                                           {pooled_detector(), 44100.0}}) {
         Detector reference(config, rate_hz);
         const Output expected = run(reference, audio, audio.size());
-        CHECK(expected.events.size() > 10);
+        REQUIRE(expected.events.size() > 10);
         std::vector<Detector> detectors;
         for_each_simd_level([&, &chosen = config, chosen_hz = rate_hz] {
             detectors.emplace_back(chosen, chosen_hz);
         });
         for (Detector& detector : detectors) {
             for (const std::size_t block : {1, 32, 100, 170, 370, 457, 5000})
-                CHECK(run(detector, audio, block) == expected);
+                REQUIRE(run(detector, audio, block) == expected);
         }
     }
 }
 
-TEST(input_layout_multiplies_each_pool_once) {
+TEST_CASE("input layout multiplies each pool once") {
     const NetworkLayer pooled = pooled_detector().layers[0], dense = small_detector().layers[0];
-    CHECK(InputLayout(pooled, 66, 41, true).n_inputs() == round_up(820) + round_up(246));
-    CHECK(InputLayout(pooled, 66, 41, false).n_inputs() == round_up(2706));
-    CHECK(InputLayout(dense, 9, 41, true).n_inputs() == round_up(369));
+    REQUIRE(InputLayout(pooled, 66, 41, true).n_inputs() == round_up(820) + round_up(246));
+    REQUIRE(InputLayout(pooled, 66, 41, false).n_inputs() == round_up(2706));
+    REQUIRE(InputLayout(dense, 9, 41, true).n_inputs() == round_up(369));
 }
 
-TEST(detector_score_of_a_pure_tone_is_analytic) {
+TEST_CASE("detector score of a pure tone is analytic") {
     // A periodic Hamming window passes 0.54 of a tone at the centre of a bin and 0.23 to each side.
     DetectorConfig config;
     config.spectrogram = {25600, 256, 256, 64, SpectrogramConfig::Window::periodic, 1900, 2100};
@@ -117,23 +117,24 @@ TEST(detector_score_of_a_pure_tone_is_analytic) {
         tone[i] = static_cast<float>(std::sin(2 * std::numbers::pi * i * 20 / 256));
     for_each_simd_level([&] {
         Detector detector(config);
-        CHECK_NEAR(run(detector, tone, 256).scores.at(0), 128 * (0.23 + 5.4 + 23), 0.01);
+        REQUIRE_THAT(run(detector, tone, 256).scores.at(0),
+                     WithinAbs(128 * (0.23 + 5.4 + 23), 0.01));
     });
 }
 
-TEST(detector_ignores_silence_and_non_finite_audio) {
+TEST_CASE("detector ignores silence and non finite audio") {
     DetectorConfig config = small_detector();
     config.timing = DetectorConfig::Timing::frame;
     config.targets[0].threshold = 0;  // any score at all would fire
     Detector detector(config);
     for (const float value : {0.0F, 1e-42F, std::numeric_limits<float>::infinity(),
                               std::numeric_limits<float>::quiet_NaN()}) {
-        CHECK(run(detector, std::vector<float>(3000, value), 64).events.empty());
+        REQUIRE(run(detector, std::vector<float>(3000, value), 64).events.empty());
     }
-    CHECK(!run(detector, uniform_noise(3000, 7), 64).events.empty());
+    REQUIRE(!run(detector, uniform_noise(3000, 7), 64).events.empty());
 }
 
-TEST(trigger_holds_an_event_until_one_hop_after_the_crossing) {
+TEST_CASE("trigger holds an event until one hop after the crossing") {
     DetectorConfig config = small_detector();
     config.layers.back().activation = Activation::linear;
     config.targets = {{"a", 0.5F}, {"b", 0.5F}};
@@ -143,21 +144,21 @@ TEST(trigger_holds_an_event_until_one_hop_after_the_crossing) {
     trigger.add_frame(1000, std::array{0.0F, 0.4F}, keep);
     trigger.add_frame(1066, std::array{1.0F, 1.0F}, keep);  // crossings at 1033 and 1011
     trigger.advance_to(1076, keep);
-    CHECK(events.empty());
+    REQUIRE(events.empty());
     trigger.advance_to(1099, keep);
-    CHECK(events == std::vector<Event>{{1, 1077, 1}, {0, 1099, 1}});
+    REQUIRE(events == std::vector<Event>{{1, 1077, 1}, {0, 1099, 1}});
 }
 
-TEST(detector_text_reads_back_exactly) {
+TEST_CASE("detector text reads back exactly") {
     const DetectorConfig written = small_detector();
     const DetectorConfig read = parse_detector(format_detector(written));
-    CHECK(read.layers[0].weights == written.layers[0].weights);
-    CHECK(read.targets[1].name == written.targets[1].name);
-    CHECK(read.provenance == written.provenance);
-    CHECK(format_detector(read) == format_detector(written));
+    REQUIRE(read.layers[0].weights == written.layers[0].weights);
+    REQUIRE(read.targets[1].name == written.targets[1].name);
+    REQUIRE(read.provenance == written.provenance);
+    REQUIRE(format_detector(read) == format_detector(written));
 }
 
-TEST(damaged_detector_text_is_refused_or_runs_safely) {
+TEST_CASE("damaged detector text is refused or runs safely") {
     DetectorConfig config = small_detector();
     config.spectrogram.high_hz = 1200;  // one bin, so that most of the text is structure
     config.input_steps.pop_back();
@@ -172,13 +173,13 @@ TEST(damaged_detector_text_is_refused_or_runs_safely) {
             text[random() % text.size()] = kBytes[random() % kBytes.size()];
             try {
                 const DetectorConfig read = parse_detector(text);
-                CHECK(lab_keys_only || read.layers[0].weights == config.layers[0].weights);
+                REQUIRE((lab_keys_only || read.layers[0].weights == config.layers[0].weights));
                 Detector detector(read);
                 run(detector, uniform_noise(1000, 9), 1000);
             } catch (const std::invalid_argument&) {
                 ++n_refused;
             }
         }
-        CHECK(n_refused > 100);
+        REQUIRE(n_refused > 100);
     }
 }

@@ -3,12 +3,12 @@
 #include <complex>
 #include <numbers>
 
-#include "check.hpp"
 #include "signals.hpp"
+#include "testing.hpp"
 
 using namespace birdcore;
 
-TEST(fft_equals_the_dft_with_the_same_bits_on_every_level) {
+TEST_CASE("fft equals the dft with the same bits on every level") {
     for (const std::size_t size : {64, 128, 256, 512, 1024}) {
         for (const std::size_t window_size : {size, size / 2 + 3}) {
             const auto samples = uniform_noise(window_size, 1),
@@ -20,7 +20,7 @@ TEST(fft_equals_the_dft_with_the_same_bits_on_every_level) {
                 RealFft(size, window).forward(samples.data(), 0, n_bins, re.data(), im.data());
                 for (std::size_t k = 0; k < n_bins; ++k) {
                     if (first.size() == k) first.emplace_back(re[k], im[k]);
-                    CHECK(first[k] == std::complex(re[k], im[k]));
+                    REQUIRE(first[k] == std::complex(re[k], im[k]));
                 }
             });
             for (std::size_t k = 0; k < n_bins; ++k) {
@@ -29,14 +29,14 @@ TEST(fft_equals_the_dft_with_the_same_bits_on_every_level) {
                     exact += std::polar(1.0, -2 * std::numbers::pi * k * i / size) *
                              static_cast<double>(samples[i] * window[i]);
                 }
-                CHECK_NEAR(std::abs(exact - std::complex<double>(first[k])), 0, 2e-5);
+                REQUIRE_THAT(std::abs(exact - std::complex<double>(first[k])), WithinAbs(0, 2e-5));
             }
         }
     }
 }
 
-TEST(fft_refuses_sizes_that_it_cannot_do) {
+TEST_CASE("fft refuses sizes that it cannot do") {
     const std::vector<float> window(32, 1);
-    CHECK_THROWS(RealFft(32, window), "power of two from 64");
-    CHECK_THROWS(RealFft(100, window), "power of two");
+    REQUIRE_THROWS_WITH(RealFft(32, window), Contains("power of two from 64"));
+    REQUIRE_THROWS_WITH(RealFft(100, window), Contains("power of two"));
 }

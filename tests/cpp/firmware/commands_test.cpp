@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "check.hpp"
+#include "testing.hpp"
 #include "trigger_box/pulse_timers.h"
 
 using namespace trigger_box;
@@ -57,7 +57,7 @@ std::string random_bytes(std::mt19937& rng, std::size_t n) {
 
 }  // namespace
 
-TEST(firmware_parses_any_sequence_of_commands_with_triggers_anywhere) {
+TEST_CASE("firmware parses any sequence of commands with triggers anywhere") {
     std::mt19937 rng(1);
     for (int trial = 0; trial < 300; ++trial) {
         std::string bytes;
@@ -72,41 +72,43 @@ TEST(firmware_parses_any_sequence_of_commands_with_triggers_anywhere) {
         const auto is_pin_7 = [](const Command& c) {
             return same(c, {Action::kTrigger, 1 << 7, 0});
         };
-        CHECK(std::erase_if(commands, is_pin_7) == 5);
-        CHECK(std::ranges::equal(commands, meant, same));
+        REQUIRE(std::erase_if(commands, is_pin_7) == 5);
+        REQUIRE(std::ranges::equal(commands, meant, same));
     }
 }
 
-TEST(firmware_never_touches_the_serial_pins_or_takes_a_bad_width) {
+TEST_CASE("firmware never touches the serial pins or takes a bad width") {
     std::mt19937 rng(2);
     int n_widths = 0;
     for (const Command& command : parse(random_bytes(rng, 200000))) {
-        CHECK((command.pins & ~0x3FFC) == 0);
+        REQUIRE((command.pins & ~0x3FFC) == 0);
         if (command.action != Action::kSetWidth) continue;
-        CHECK(command.width_us >= 100 && command.width_us <= 1000000);
+        REQUIRE(command.width_us >= 100);
+        REQUIRE(command.width_us <= 1000000);
         ++n_widths;
     }
-    CHECK(n_widths > 0);
+    REQUIRE(n_widths > 0);
 }
 
-TEST(firmware_recovers_from_any_garbage_at_a_hello) {
+TEST_CASE("firmware recovers from any garbage at a hello") {
     std::mt19937 rng(3);
     for (int trial = 0; trial < 2000; ++trial) {
         const auto [text, meant] = random_command(rng);
         const auto commands = parse(random_bytes(rng, rng() % 12) + "?" + text);
-        CHECK(commands.size() >= 2 && commands[commands.size() - 2].action == Action::kHello);
-        CHECK(same(commands.back(), meant));
+        REQUIRE(commands.size() >= 2);
+        REQUIRE(commands[commands.size() - 2].action == Action::kHello);
+        REQUIRE(same(commands.back(), meant));
     }
 }
 
-TEST(firmware_cancels_a_command_with_a_bad_argument) {
+TEST_CASE("firmware cancels a command with a bad argument") {
     for (const char* bytes : {"2b1", "2o1", "2h2", "98", "Wh\n", "Wh99\n", "Wh1000001\n",
                               "Wh5x00\n", "Wh4294968296\n", "Wh999999999999\n"}) {
-        CHECK(parse(bytes).empty());
+        REQUIRE(parse(bytes).empty());
     }
 }
 
-TEST(firmware_ends_each_pulse_at_its_own_width) {
+TEST_CASE("firmware ends each pulse at its own width") {
     std::mt19937 rng(4);
     PulseTimers timers;
     std::array<long, 14> width_us{}, end_us{};  // an end of 0 means low
@@ -123,7 +125,7 @@ TEST(firmware_ends_each_pulse_at_its_own_width) {
         const PinSet over = timers.advance(ticks);
         for (int pin = 2; pin <= 13; ++pin) {
             const bool is_due = end_us[pin] != 0 && end_us[pin] <= now_us;
-            CHECK(((over >> pin & 1) != 0) == is_due);
+            REQUIRE(((over >> pin & 1) != 0) == is_due);
             if (is_due) end_us[pin] = 0;
         }
     }

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "check.hpp"
 #include "signals.hpp"
+#include "testing.hpp"
 
 namespace {
 
@@ -35,7 +35,8 @@ std::vector<Onset> run(OnsetDetector& detector, std::span<const float> audio, st
         const std::size_t n_before = onsets.size(), n = std::min(block, audio.size() - i);
         detector.process(audio.subspan(i, n), [&](const Onset& onset) { onsets.push_back(onset); });
         for (const Onset& onset : std::span(onsets).subspan(n_before)) {
-            CHECK(std::cmp_greater(onset.sample, i) && std::cmp_less_equal(onset.sample, i + n));
+            REQUIRE(std::cmp_greater(onset.sample, i));
+            REQUIRE(std::cmp_less_equal(onset.sample, i + n));
         }
     }
     return onsets;
@@ -43,44 +44,45 @@ std::vector<Onset> run(OnsetDetector& detector, std::span<const float> audio, st
 
 }  // namespace
 
-TEST(onset_whistles_are_found_on_every_simd_level) {
+TEST_CASE("onset whistles are found on every simd level") {
     for_each_simd_level([] {
         OnsetDetector detector({}, kRateHz);
         const auto onsets = run(detector, two_whistles(), 512);
-        CHECK(onsets.size() == 2);
+        REQUIRE(onsets.size() == 2);
         for (std::size_t i = 0; i < onsets.size(); ++i) {
             const double start_s = static_cast<double>((i + 1) * kPeriod) / kRateHz;
-            CHECK_NEAR(onsets[i].start_sample / kRateHz, start_s, 0.006);
-            CHECK_NEAR(onsets[i].sample / kRateHz, start_s + 0.003, 0.003);
-            CHECK(onsets[i].low_hz < 3000 && onsets[i].high_hz > 3000);
+            REQUIRE_THAT(onsets[i].start_sample / kRateHz, WithinAbs(start_s, 0.006));
+            REQUIRE_THAT(onsets[i].sample / kRateHz, WithinAbs(start_s + 0.003, 0.003));
+            REQUIRE(onsets[i].low_hz < 3000);
+            REQUIRE(onsets[i].high_hz > 3000);
         }
     });
 }
 
-TEST(onset_results_ignore_block_size_and_repeat_after_reset) {
+TEST_CASE("onset results ignore block size and repeat after reset") {
     const auto audio = two_whistles();
     OnsetDetector detector({}, kRateHz);
     const auto whole = run(detector, audio, audio.size());
-    CHECK(!whole.empty());
+    REQUIRE(!whole.empty());
     for (const std::size_t block : {1, 7, 1000}) {
         detector.process(std::span(audio).subspan(kPeriod, 101), {});
         detector.reset();
-        CHECK(run(detector, audio, block) == whole);
+        REQUIRE(run(detector, audio, block) == whole);
     }
 }
 
-TEST(onset_processing_does_not_allocate) {
+TEST_CASE("onset processing does not allocate") {
     const auto audio = two_whistles();
     OnsetDetector detector({}, kRateHz);
     int n_onsets = 0;
-    CHECK(count_allocations([&] {
-              detector.process(audio, [&](const Onset&) { ++n_onsets; });
-              detector.reset();
-          }) == 0);
-    CHECK(n_onsets == 2);
+    REQUIRE(count_allocations([&] {
+                detector.process(audio, [&](const Onset&) { ++n_onsets; });
+                detector.reset();
+            }) == 0);
+    REQUIRE(n_onsets == 2);
 }
 
-TEST(onset_corrupt_samples_neither_trigger_nor_linger) {
+TEST_CASE("onset corrupt samples neither trigger nor linger") {
     using Limits = std::numeric_limits<float>;
     for (const float bad : {Limits::quiet_NaN(), -Limits::infinity(), Limits::max()}) {
         auto audio = two_whistles();
@@ -88,12 +90,12 @@ TEST(onset_corrupt_samples_neither_trigger_nor_linger) {
         std::fill_n(&audio[kPeriod + 1200], 200, bad);  // inside the first whistle
         OnsetDetector detector({}, kRateHz);
         const auto onsets = run(detector, audio, 100);
-        CHECK(onsets.size() == 2);
-        CHECK_NEAR(onsets[1].start_sample / kRateHz, 0.2, 0.006);
+        REQUIRE(onsets.size() == 2);
+        REQUIRE_THAT(onsets[1].start_sample / kRateHz, WithinAbs(0.2, 0.006));
     }
 }
 
-TEST(onset_any_shape_of_bank_stays_in_bounds) {
+TEST_CASE("onset any shape of bank stays in bounds") {
     const auto audio = uniform_noise(300, 2);
     for_each_simd_level([&] {
         for (const int n_bands : {1, 16, 17}) {
@@ -104,19 +106,22 @@ TEST(onset_any_shape_of_bank_stays_in_bounds) {
                 config.spread_bands = spread_bands;
                 config.weight_per_s = 1e6;
                 OnsetDetector detector(config, kRateHz);
-                CHECK(run(detector, audio, 300).size() == 1);
+                REQUIRE(run(detector, audio, 300).size() == 1);
             }
         }
     });
 }
 
-TEST(onset_bands_above_nyquist_are_refused_or_dropped_from_a_preset) {
-    CHECK_THROWS(OnsetDetector({}, 16000), "Nyquist");
+TEST_CASE("onset bands above nyquist are refused or dropped from a preset") {
+    REQUIRE_THROWS_WITH(OnsetDetector({}, 16000), Contains("Nyquist"));
     const OnsetConfig config = birdcore::onset_preset("birdsong", 16000);
-    CHECK(config.n_bands < 72 && config.high_hz < 8000 && config.high_hz > 7600);
-    CHECK(OnsetDetector(config, 16000).latency_samples() == 7);
-    CHECK_THROWS(birdcore::onset_preset("birdsong", 900), "none of");
-    CHECK_THROWS(birdcore::onset_preset("whale"), "choose birdsong");
-    CHECK_THROWS(OnsetDetector({.merge_spikes = std::nan("")}, kRateHz), "merge_spikes");
-    CHECK_THROWS(OnsetDetector({}, std::nan("")), "rate_hz");
+    REQUIRE(config.n_bands < 72);
+    REQUIRE(config.high_hz < 8000);
+    REQUIRE(config.high_hz > 7600);
+    REQUIRE(OnsetDetector(config, 16000).latency_samples() == 7);
+    REQUIRE_THROWS_WITH(birdcore::onset_preset("birdsong", 900), Contains("none of"));
+    REQUIRE_THROWS_WITH(birdcore::onset_preset("whale"), Contains("choose birdsong"));
+    REQUIRE_THROWS_WITH(OnsetDetector({.merge_spikes = std::nan("")}, kRateHz),
+                        Contains("merge_spikes"));
+    REQUIRE_THROWS_WITH(OnsetDetector({}, std::nan("")), Contains("rate_hz"));
 }

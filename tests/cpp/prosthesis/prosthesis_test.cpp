@@ -5,7 +5,7 @@
 #include <numbers>
 #include <random>
 
-#include "check.hpp"
+#include "testing.hpp"
 
 using namespace birdcore;
 
@@ -79,56 +79,61 @@ Run run(std::span<const float> pressure, std::size_t max_block = 4096) {
                 [&](const Prosthesis::Event& event) { run.events.push_back(event); });
         }
     });
-    CHECK(n_allocations == 0);
+    REQUIRE(n_allocations == 0);
     return run;
 }
 
 }  // namespace
 
-TEST(prosthesis_decimates_any_rate_without_drift) {
+TEST_CASE("prosthesis decimates any rate without drift") {
     for (const double rate_hz : {333.3, 500.0, 24414.0625, 44100.0}) {
         PressureDecimator decimator(rate_hz);
         int n_means = 0;
         const auto n_samples = static_cast<int>(3 * rate_hz);
         for (int i = 0; i < n_samples; ++i) {  // a ramp whose value is the time
             decimator.push(static_cast<float>((i + 0.5) / rate_hz), [&](float mean) {
-                CHECK_NEAR(mean, (n_means++ + 0.5) / kPressureRateHz, 0.5 / rate_hz);
+                REQUIRE_THAT(mean, WithinAbs((n_means++ + 0.5) / kPressureRateHz, 0.5 / rate_hz));
             });
         }
-        CHECK(n_means == static_cast<int>(n_samples * kPressureRateHz / rate_hz));
+        REQUIRE(n_means == static_cast<int>(n_samples * kPressureRateHz / rate_hz));
     }
 }
 
-TEST(prosthesis_keeps_pace_with_a_slow_or_quick_bird) {
+TEST_CASE("prosthesis keeps pace with a slow or quick bird") {
     for (const double tempo : {0.94, 1.06}) {
         const Run sung = run(pressure_of(tempo));
-        CHECK(sung.events.size() == 2 && sung.events[1].change == MotifChange::finished);
-        CHECK_NEAR(sung.events[0].motif_s, sung.event_s(0), 0.003);
-        CHECK_NEAR(sung.last_sound_s(), tempo * kMotifS, 0.008);
+        REQUIRE(sung.events.size() == 2);
+        REQUIRE(sung.events[1].change == MotifChange::finished);
+        REQUIRE_THAT(sung.events[0].motif_s, WithinAbs(sung.event_s(0), 0.003));
+        REQUIRE_THAT(sung.last_sound_s(), WithinAbs(tempo * kMotifS, 0.008));
     }
 }
 
-TEST(prosthesis_falls_silent_wherever_the_bird_stops) {
+TEST_CASE("prosthesis falls silent wherever the bird stops") {
     for (const double cut_s : {0.03, 0.06, 0.095, 0.12, 0.139, 0.15, 0.2}) {
         const Run sung = run(pressure_of(1, cut_s));
-        CHECK(sung.events.size() == 2 && sung.events[1].change == MotifChange::interrupted);
-        CHECK(sung.last_sound_s() > 0.02 && sung.last_sound_s() < cut_s + 0.015);
+        REQUIRE(sung.events.size() == 2);
+        REQUIRE(sung.events[1].change == MotifChange::interrupted);
+        REQUIRE(sung.last_sound_s() > 0.02);
+        REQUIRE(sung.last_sound_s() < cut_s + 0.015);
     }
 }
 
-TEST(prosthesis_does_not_depend_on_the_block_size) {
+TEST_CASE("prosthesis does not depend on the block size") {
     const auto pressure = pressure_of(1.03);
     const Run small = run(pressure, 7), large = run(pressure);
-    CHECK(small.sound == large.sound);
-    CHECK(small.event_s(0) == large.event_s(0) && small.event_s(1) == large.event_s(1));
+    REQUIRE(small.sound == large.sound);
+    REQUIRE(small.event_s(0) == large.event_s(0));
+    REQUIRE(small.event_s(1) == large.event_s(1));
 }
 
-TEST(prosthesis_forgets_samples_that_are_not_numbers) {
+TEST_CASE("prosthesis forgets samples that are not numbers") {
     auto pressure = pressure_of(1);
     const Run clean = run(pressure);
     std::fill_n(pressure.begin(), 200, std::numeric_limits<float>::quiet_NaN());
     pressure[1000] = std::numeric_limits<float>::infinity();
     const Run dirty = run(pressure);
-    CHECK(dirty.events.size() == 2 && dirty.event_s(0) == clean.event_s(0));
-    CHECK(std::ranges::all_of(dirty.sound, [](float sample) { return std::abs(sample) < 1; }));
+    REQUIRE(dirty.events.size() == 2);
+    REQUIRE(dirty.event_s(0) == clean.event_s(0));
+    REQUIRE(std::ranges::all_of(dirty.sound, [](float sample) { return std::abs(sample) < 1; }));
 }

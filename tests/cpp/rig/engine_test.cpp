@@ -1,13 +1,13 @@
-#include "rig/engine.hpp"
+#include "rig/engine/engine.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <random>
 #include <thread>
 
-#include "check.hpp"
-#include "rig/sources.hpp"
+#include "rig/engine/sources.hpp"
 #include "signals.hpp"
+#include "testing.hpp"
 
 using namespace birdcore;
 
@@ -19,7 +19,7 @@ constexpr double kRateHz = 16000;
 class MarkSource final : public TriggerSource {
 public:
     explicit MarkSource(std::int64_t lag) : lag_(lag) {}
-    void process(std::span<const float> block, Callback<const Trigger&> on) noexcept override {
+    void process(std::span<const float> block, Callback<const Detection&> on) noexcept override {
         for (const float value : block) {
             if (value >= 1) due_ = {static_cast<int>(value) - 1, n_ + lag_, value};
             if (++n_ == due_.sample) on(due_);
@@ -29,7 +29,7 @@ public:
 
 private:
     std::int64_t lag_, n_ = 0;
-    Trigger due_;
+    Detection due_;
 };
 
 NamedSource marks(int id = 0, std::int64_t lag = 1) {
@@ -69,9 +69,9 @@ struct Bench {
         }
         return output;
     }
-    std::vector<Rendition> log() {
-        std::vector<Rendition> rows;
-        for (Rendition row; engine.pop_rendition(row);) rows.push_back(row);
+    std::vector<Decision> log() {
+        std::vector<Decision> rows;
+        for (Decision row; engine.pop_decision(row);) rows.push_back(row);
         return rows;
     }
     std::vector<std::int64_t> undelivered() {
@@ -99,8 +99,8 @@ EngineConfig busy_config() {
     BirdConfig& bird = config.birds[0];
     bird.limits = {.max_per_minute = 1000, .min_interval_samples = 100, .guard_samples = 50};
     bird.rules[0].catch_fraction = 0.2;
-    bird.rules[0].criteria[kLevelDb] = {.above = {.percentile = 30}, .history = 9};
-    RuleConfig timed{.target = 1, .actions = {.pulse_channel = 0, .pulse_samples = 16}};
+    bird.rules[0].criteria[kLevelDb] = {.above_percentile = 30, .history = 9};
+    RuleConfig timed{.target = 1, .actions = {.pulse_channel = 0, .pulse_width_samples = 16}};
     timed.syllable.emplace();
     RuleConfig sequence{.target = 2, .after = {0}, .max_gap_samples = 900, .duration_from = 0};
     sequence.actions.sounds = {uniform_noise(100, 3)};
@@ -120,38 +120,39 @@ std::vector<float> busy_song() {
 
 }  // namespace
 
-TEST(rig_pulse_and_sound_start_on_the_trigger_sample) {
+TEST_CASE("rig pulse and sound start on the trigger sample") {
     for (const std::size_t block : {1, 32, 100, 4096}) {
-        Bench bench(one_rule({.pulse_channel = 0, .pulse_samples = 2, .sounds = {{0.5F, -0.5F}}}));
+        Bench bench(
+            one_rule({.pulse_channel = 0, .pulse_width_samples = 2, .sounds = {{0.5F, -0.5F}}}));
         const std::vector<float> output = bench.feed(song(3000, {100, 2048}), block);
         std::vector<float> expected(6000);
         for (const std::size_t at : {200, 4096}) {
             std::ranges::copy(std::array{1.0F, 0.5F, 1.0F, -0.5F}, &expected[at]);
         }
-        CHECK(output == expected);
+        REQUIRE(output == expected);
     }
 }
 
-TEST(rig_decisions_do_not_depend_on_the_block_size) {
+TEST_CASE("rig decisions do not depend on the block size") {
     Bench whole(busy_config());
     const std::vector<float> expected = whole.feed(busy_song());
-    const std::vector<Rendition> rows = whole.log();
+    const std::vector<Decision> rows = whole.log();
     for (const Verdict verdict : {Verdict::kDelivered, Verdict::kCatch, Verdict::kFeedback,
                                   Verdict::kSequence, Verdict::kLevel, Verdict::kNoRule}) {
-        CHECK(std::ranges::count(rows, verdict, &Rendition::verdict) > 0);
+        REQUIRE(std::ranges::count(rows, verdict, &Decision::verdict) > 0);
     }
     for (const std::size_t block : {1, 33, 2047}) {
         Bench cut(busy_config());
-        CHECK(cut.feed(busy_song(), block) == expected);
-        CHECK(cut.board->n_sent == whole.board->n_sent);
-        CHECK(std::ranges::equal(cut.log(), rows, [](const Rendition& a, const Rendition& b) {
+        REQUIRE(cut.feed(busy_song(), block) == expected);
+        REQUIRE(cut.board->n_sent == whole.board->n_sent);
+        REQUIRE(std::ranges::equal(cut.log(), rows, [](const Decision& a, const Decision& b) {
             return a.sample == b.sample && a.verdict == b.verdict && a.bird == b.bird &&
                    a.action_sample == b.action_sample;
         }));
     }
 }
 
-TEST(rig_callback_never_allocates) {
+TEST_CASE("rig callback never allocates") {
     DetectorConfig detector{.n_frames = 1,
                             .layers = {{.weights = std::vector<float>(41, 1), .biases = {0}}},
                             .targets = {{"loud", 0.5F, 0.02}}};
@@ -160,66 +161,71 @@ TEST(rig_callback_never_allocates) {
     sources[1].push_back(onset_source(onset_preset("birdsong", kRateHz), kRateHz, 2));
     Engine engine(busy_config(), std::move(sources), std::make_shared<FakeBoard>());
     engine.ask_for_realtime(false);
-    CHECK(engine.detector(0).offer(marks(1)));
+    REQUIRE(engine.detector(0).offer(marks(1)));
     const std::vector<float> audio = busy_song();
     std::vector<float> output(64);
-    CHECK(count_allocations([&] {
-              for (std::size_t at = 0; at < audio.size(); at += 32) {
-                  if (at == 20000) engine.interrupt();
-                  AudioProcessor::portaudio_callback(&audio[at], output.data(), 32, nullptr,
-                                                     at == 64,
-                                                     static_cast<AudioProcessor*>(&engine));
-              }
-          }) == 0);
+    REQUIRE(count_allocations([&] {
+                for (std::size_t at = 0; at < audio.size(); at += 32) {
+                    if (at == 20000) engine.interrupt();
+                    AudioProcessor::portaudio_callback(&audio[at], output.data(), 32, nullptr,
+                                                       at == 64,
+                                                       static_cast<AudioProcessor*>(&engine));
+                }
+            }) == 0);
     bool detector_fired = false;
-    for (Rendition row; engine.pop_rendition(row);) detector_fired |= row.source_id == 5;
-    CHECK(detector_fired && engine.detector(0).id_in_use() == 1);
+    for (Decision row; engine.pop_decision(row);) detector_fired |= row.source_id == 5;
+    REQUIRE(detector_fired);
+    REQUIRE(engine.detector(0).id_in_use() == 1);
 }
 
-TEST(rig_ttl_leaves_when_its_sample_arrives) {
+TEST_CASE("rig ttl leaves when its sample arrives") {
     Bench bench(one_rule({.pin = 7, .min_delay_samples = 50, .max_delay_samples = 50}));
     bench.feed(song(149, {100}));
-    CHECK(bench.board->n_sent == 0);
+    REQUIRE(bench.board->n_sent == 0);
     bench.feed(song(1, {}));
-    CHECK(bench.board->n_sent == 1);
+    REQUIRE(bench.board->n_sent == 1);
 }
 
-TEST(rig_never_sends_a_stale_ttl) {
+TEST_CASE("rig never sends a stale ttl") {
     Bench bench(one_rule({.pin = 7, .min_delay_samples = 50, .max_delay_samples = 50}));
     bench.feed(song(120, {100}));
     bench.engine.interrupt(5000);
     bench.feed(song(200, {}));
-    CHECK(bench.board->n_sent == 0 && bench.undelivered() == std::vector<std::int64_t>{100});
+    REQUIRE(bench.board->n_sent == 0);
+    REQUIRE(bench.undelivered() == std::vector<std::int64_t>{100});
 
     bench.board->up = false;
     bench.feed(song(120, {100}));
     bench.board->up = true;
     bench.feed(song(200, {}));
-    CHECK(bench.board->n_sent == 0 && bench.log().back().verdict == Verdict::kNoBoard);
+    REQUIRE(bench.board->n_sent == 0);
+    REQUIRE(bench.log().back().verdict == Verdict::kNoBoard);
 }
 
-TEST(rig_logs_a_ttl_that_was_dropped_after_the_board_accepted_it) {
+TEST_CASE("rig logs a ttl that was dropped after the board accepted it") {
     for (const auto& [actions, verdict] :
          {std::pair(Actions{.pin = 7}, Verdict::kNoBoard),
           {Actions{.pin = 7, .sounds = {{0.5F}}}, Verdict::kDeliveredWithoutTtl}}) {
         Bench bench(one_rule(actions));
         bench.board->dropped_number = 2;
         bench.feed(song(400, {100, 200, 300}));
-        const std::vector<Rendition> rows = bench.log();
-        CHECK(rows.size() == 3 && rows[1].verdict == verdict);
-        CHECK(rows[0].verdict == Verdict::kDelivered && rows[2].verdict == Verdict::kDelivered);
+        const std::vector<Decision> rows = bench.log();
+        REQUIRE(rows.size() == 3);
+        REQUIRE(rows[1].verdict == verdict);
+        REQUIRE(rows[0].verdict == Verdict::kDelivered);
+        REQUIRE(rows[2].verdict == Verdict::kDelivered);
     }
     Bench delayed(one_rule({.pin = 7, .min_delay_samples = 50, .max_delay_samples = 50}));
     delayed.board->dropped_number = 2;
     delayed.feed(song(400, {100, 200, 300}), 10);
-    CHECK(delayed.undelivered() == std::vector<std::int64_t>{200});
+    REQUIRE(delayed.undelivered() == std::vector<std::int64_t>{200});
 }
 
-TEST(rig_does_not_time_a_duration_across_a_dropout) {
+TEST_CASE("rig does not time a duration across a dropout") {
     EngineConfig config = one_rule({.pin = 7});
     config.birds[0].rules[0].duration_from = 1;
     config.birds[0].rules[0].max_gap_samples = 1000;
-    config.birds[0].rules[0].criteria[kDurationS] = {.below = {.value = 1.0}};
+    config.birds[0].rules[0].criteria[kDurationS] = {.below = 1.0};
     Bench bench(config);
     std::vector<float> audio = song(900, {200, 500, 800});
     audio[99] = audio[399] = audio[699] = 2;
@@ -232,37 +238,37 @@ TEST(rig_does_not_time_a_duration_across_a_dropout) {
                                            at == 450 ? 2 : 0, &processor);
     }
     std::vector<Verdict> verdicts;
-    for (const Rendition& row : bench.log()) {
+    for (const Decision& row : bench.log()) {
         if (row.target == 0) verdicts.push_back(row.verdict);
     }
-    CHECK(verdicts == std::vector({Verdict::kDelivered, Verdict::kDuration, Verdict::kDelivered}));
+    REQUIRE(verdicts ==
+            std::vector({Verdict::kDelivered, Verdict::kDuration, Verdict::kDelivered}));
 }
 
-TEST(rig_sound_goes_on_without_the_board) {
+TEST_CASE("rig sound goes on without the board") {
     Bench bench(one_rule({.pin = 7, .sounds = {{0.5F}}}));
     bench.board->up = false;
-    CHECK(bench.feed(song(200, {100}))[201] == 0.5F);
-    CHECK(bench.log().at(0).verdict == Verdict::kDeliveredWithoutTtl);
+    REQUIRE(bench.feed(song(200, {100}))[201] == 0.5F);
+    REQUIRE(bench.log().at(0).verdict == Verdict::kDeliveredWithoutTtl);
 }
 
-TEST(rig_is_deaf_for_exactly_the_sound_and_its_guard) {
+TEST_CASE("rig is deaf for exactly the sound and its guard") {
     EngineConfig config = one_rule({.sounds = {std::vector<float>(100, 0.1F)}});
     config.birds[0].limits.guard_samples = 50;
     Bench bench(config);
     bench.feed(song(2000, {100, 101, 250, 1000, 1151}), 7);
     std::vector<bool> delivered;
-    for (const Rendition& row : bench.log())
-        delivered.push_back(row.verdict == Verdict::kDelivered);
-    CHECK(delivered == std::vector<bool>{true, false, false, true, true});
+    for (const Decision& row : bench.log()) delivered.push_back(row.verdict == Verdict::kDelivered);
+    REQUIRE(delivered == std::vector<bool>{true, false, false, true, true});
 }
 
-TEST(rig_hours_may_span_midnight) {
-    const Limiter limiter({.hours_s = {{80000, 1000}, {5000, 6000}}}, kRateHz);
-    for (const double open_s : {80000, 86399, 0, 999, 5000}) CHECK(limiter.is_open(open_s));
-    for (const double shut_s : {1000, 4999, 6000, 79999}) CHECK(!limiter.is_open(shut_s));
+TEST_CASE("rig hours may span midnight") {
+    const RateLimiter rate_limiter({.hours_s = {{80000, 1000}, {5000, 6000}}}, kRateHz);
+    for (const double open_s : {80000, 86399, 0, 999, 5000}) REQUIRE(rate_limiter.is_open(open_s));
+    for (const double shut_s : {1000, 4999, 6000, 79999}) REQUIRE(!rate_limiter.is_open(shut_s));
 }
 
-TEST(rig_running_percentile_equals_sorting) {
+TEST_CASE("rig running percentile equals sorting") {
     std::mt19937 random(3);
     RunningPercentile running(11);
     std::vector<double> all;
@@ -272,13 +278,14 @@ TEST(rig_running_percentile_equals_sorting) {
         if (all.size() < 11) continue;
         std::vector<double> last(all.end() - 11, all.end());
         std::ranges::sort(last);
-        CHECK(running.at(0) == last[0] && running.at(100) == last[10]);
-        CHECK_NEAR(running.at(75), (last[7] + last[8]) / 2, 1e-9);
+        REQUIRE(running.at(0) == last[0]);
+        REQUIRE(running.at(100) == last[10]);
+        REQUIRE_THAT(running.at(75), WithinAbs((last[7] + last[8]) / 2, 1e-9));
     }
 }
 
 // Sources that disagree by 5 ms replace each other again and again: each rendition counts once.
-TEST(rig_swaps_and_logs_across_threads) {
+TEST_CASE("rig swaps and logs across threads", "[threads]") {
     EngineConfig config = one_rule({.pin = 7});
     config.tap_samples = 1 << 19;
     Bench bench(config);
@@ -294,26 +301,27 @@ TEST(rig_swaps_and_logs_across_threads) {
         bench.feed(song(200, {}));
         done = true;
     });
-    std::vector<Rendition> rows;
+    std::vector<Decision> rows;
     std::size_t n_tapped = 0;
     for (bool last = false; !last; std::this_thread::yield()) {
         last = done;
         n_offers +=
             bench.engine.detector(0).offer(marks(n_offers + 1, n_offers % 2 ? 1 : 81)) ? 1 : 0;
-        for (const Rendition& row : bench.log()) rows.push_back(row);
+        for (const Decision& row : bench.log()) rows.push_back(row);
         n_tapped += bench.engine.take_audio().size();
         bench.engine.status();
         bench.engine.meters(0).take_peak();
     }
     audio.join();
-    CHECK(rows.size() == kMotifs && rows.back().source_id >= 8 &&
-          n_tapped == (kMotifs * 3200) + 200);
-    for (int i = 0; i < kMotifs; ++i) CHECK((rows[i].sample - 3170) / 3200 == i);
+    REQUIRE(rows.size() == kMotifs);
+    REQUIRE(rows.back().source_id >= 8);
+    REQUIRE(n_tapped == (kMotifs * 3200) + 200);
+    for (int i = 0; i < kMotifs; ++i) REQUIRE((rows[i].sample - 3170) / 3200 == i);
 }
 
-TEST(rig_refuses_channels_that_the_stream_lacks) {
-    CHECK_THROWS(Bench(one_rule({.pulse_channel = 2})), "output channel");
+TEST_CASE("rig refuses channels that the stream lacks") {
+    REQUIRE_THROWS_WITH(Bench(one_rule({.pulse_channel = 2})), Contains("output channel"));
     EngineConfig config = one_rule({});
     config.birds[0].channel = 1;
-    CHECK_THROWS(Bench(config), "input channel 1");
+    REQUIRE_THROWS_WITH(Bench(config), Contains("input channel 1"));
 }

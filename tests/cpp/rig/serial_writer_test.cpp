@@ -1,6 +1,6 @@
 #ifndef _WIN32
 
-#include "rig/serial_writer.hpp"
+#include "rig/board/serial_writer.hpp"
 
 #include <fcntl.h>
 #include <sys/socket.h>
@@ -9,7 +9,7 @@
 #include <array>
 #include <string>
 
-#include "check.hpp"
+#include "testing.hpp"
 
 using namespace birdcore;
 
@@ -20,7 +20,7 @@ struct Wire {
     std::array<int, 2> ends{};
 
     Wire() {
-        CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
+        REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
         for (const int end : ends) fcntl(end, F_SETFL, O_NONBLOCK);
     }
     ~Wire() {
@@ -39,12 +39,12 @@ const SerialWriter::Config kPatient{{{2, 0.001}, {7, 0.001}, {8, 0.001}, {13, 0.
 template <typename Condition>
 void wait_until(Condition condition) {
     for (int i = 0; i < 60000 && !condition(); ++i) usleep(1000);
-    CHECK(condition());
+    REQUIRE(condition());
 }
 
 }  // namespace
 
-TEST(serial_writer_threads_send_one_byte_per_trigger_without_allocating) {
+TEST_CASE("serial writer threads send one byte per trigger without allocating", "[threads]") {
     const Wire wire;
     SerialWriter writer(kPatient);
     writer.attach(wire.ends[0], BoardSketch::birdcore);
@@ -52,23 +52,24 @@ TEST(serial_writer_threads_send_one_byte_per_trigger_without_allocating) {
         for (const int pin : {2, 7, 8, 13, 7, 9, -1, 99}) writer.trigger(pin);
     });
     writer.detach();
-    CHECK(n_allocations == 0);
-    CHECK(wire.take() == "\xC1\xE0\x81\xA0\xE0");
-    CHECK(writer.counts().n_sent == 5 && writer.counts().n_dropped == 3);
+    REQUIRE(n_allocations == 0);
+    REQUIRE(wire.take() == "\xC1\xE0\x81\xA0\xE0");
+    REQUIRE(writer.counts().n_sent == 5);
+    REQUIRE(writer.counts().n_dropped == 3);
 }
 
-TEST(serial_writer_threads_end_a_gardner_pulse_before_they_stop) {
+TEST_CASE("serial writer threads end a gardner pulse before they stop", "[threads]") {
     const Wire wire;
     SerialWriter writer({{{7, 0.02}}, 600});
     writer.attach(wire.ends[0], BoardSketch::gardner);
     const auto start = std::chrono::steady_clock::now();
     writer.trigger(7);
     writer.detach();
-    CHECK(std::chrono::steady_clock::now() - start >= std::chrono::milliseconds(20));
-    CHECK(wire.take() == "2h12h0");
+    REQUIRE(std::chrono::steady_clock::now() - start >= std::chrono::milliseconds(20));
+    REQUIRE(wire.take() == "2h12h0");
 }
 
-TEST(serial_writer_threads_account_for_every_trigger_across_reconnections) {
+TEST_CASE("serial writer threads account for every trigger across reconnections", "[threads]") {
     const Wire wire;
     SerialWriter writer(kPatient);
     std::atomic<bool> done{false};
@@ -83,40 +84,43 @@ TEST(serial_writer_threads_account_for_every_trigger_across_reconnections) {
     }
     audio.join();
     writer.detach();
-    CHECK(writer.counts().n_sent + writer.counts().n_dropped == 100);
-    CHECK(std::ssize(wire.take()) == writer.counts().n_sent);
+    REQUIRE(writer.counts().n_sent + writer.counts().n_dropped == 100);
+    REQUIRE(std::ssize(wire.take()) == writer.counts().n_sent);
 }
 
-TEST(serial_writer_threads_say_which_triggers_were_dropped) {
+TEST_CASE("serial writer threads say which triggers were dropped", "[threads]") {
     const Wire wire;
     for (const double max_age_s : {600.0, 1e-9}) {
         SerialWriter writer({{{7, 0.001}}, max_age_s});
         writer.attach(wire.ends[0], BoardSketch::birdcore);
         const auto ticket = writer.trigger(7);
-        CHECK(ticket && writer.was_dropped(*ticket) == (max_age_s < 1));
+        REQUIRE(ticket);
+        REQUIRE(writer.was_dropped(*ticket) == (max_age_s < 1));
         writer.detach();
-        CHECK(wire.take().size() == (max_age_s < 1 ? 0 : 1));
+        REQUIRE(wire.take().size() == (max_age_s < 1 ? 0 : 1));
     }
 }
 
-TEST(serial_writer_threads_give_up_a_port_that_fails) {
+TEST_CASE("serial writer threads give up a port that fails", "[threads]") {
     SerialWriter writer(kPatient);
     writer.attach(-1, BoardSketch::birdcore);
     const auto ticket = writer.trigger(7);
     wait_until([&] { return !writer.connected(); });
-    CHECK(ticket && writer.was_dropped(*ticket));
-    CHECK(!writer.trigger(7));
-    CHECK(writer.counts().n_sent == 0 && writer.counts().n_dropped == 2);
+    REQUIRE(ticket);
+    REQUIRE(writer.was_dropped(*ticket));
+    REQUIRE(!writer.trigger(7));
+    REQUIRE(writer.counts().n_sent == 0);
+    REQUIRE(writer.counts().n_dropped == 2);
 }
 
 #ifdef __linux__  // where a socket reports unread bytes as a serial driver reports unsent ones
-TEST(serial_writer_threads_give_up_a_port_that_stalls) {
+TEST_CASE("serial writer threads give up a port that stalls", "[threads]") {
     const Wire wire;
     SerialWriter writer({{{7, 0.001}}, 0.01});
     writer.attach(wire.ends[0], BoardSketch::birdcore);
     writer.ping();
     wait_until([&] { return !writer.connected(); });
-    CHECK(wire.take() == "?");
+    REQUIRE(wire.take() == "?");
 }
 #endif
 

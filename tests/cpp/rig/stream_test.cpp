@@ -3,12 +3,11 @@
 #include <thread>
 #include <vector>
 
-#include "check.hpp"
-#include "rig/audio_processor.hpp"
-#include "rig/audio_tap.hpp"
-#include "rig/platform.hpp"
-#include "rig/spsc_queue.hpp"
-#include "rig/stream_clock.hpp"
+#include "rig/engine/audio_tap.hpp"
+#include "rig/stream/audio_processor.hpp"
+#include "rig/stream/spsc_queue.hpp"
+#include "rig/stream/stream_clock.hpp"
+#include "testing.hpp"
 
 using namespace birdcore;
 
@@ -46,7 +45,7 @@ private:
 
 }  // namespace
 
-TEST(rig_queue_keeps_order_across_threads) {
+TEST_CASE("rig queue keeps order across threads", "[threads]") {
     constexpr int kCount = 30000;
     SpscQueue<int> queue(1000);
     std::thread producer([&] {
@@ -64,24 +63,20 @@ TEST(rig_queue_keeps_order_across_threads) {
         if (n == 0) std::this_thread::yield();
     }
     producer.join();
-    for (int i = 0; i < kCount; ++i) CHECK(received[i] == i);
+    for (int i = 0; i < kCount; ++i) REQUIRE(received[i] == i);
 }
 
-TEST(rig_queue_takes_all_or_nothing) {
+TEST_CASE("rig queue takes all or nothing") {
     SpscQueue<int> queue(4);
     const std::vector<int> three{1, 2, 3};
-    CHECK(queue.push(std::span(three)) && !queue.push(std::span(three)));
-    CHECK(queue.size() == 3 && queue.push(4) && !queue.push(5));
+    REQUIRE(queue.push(std::span(three)));
+    REQUIRE(!queue.push(std::span(three)));
+    REQUIRE(queue.size() == 3);
+    REQUIRE(queue.push(4));
+    REQUIRE(!queue.push(5));
 }
 
-TEST(rig_wakeup_counts_posts_across_threads) {
-    Wakeup wakeup;
-    CHECK(!wakeup.wait_for(0.001));
-    std::thread([&] { wakeup.post(); }).join();
-    CHECK(wakeup.wait_for(60) && !wakeup.wait_for(0));
-}
-
-TEST(rig_tap_keeps_positions_when_it_overflows) {
+TEST_CASE("rig tap keeps positions when it overflows") {
     AudioTap tap(8192, 1);
     std::vector<float> heard;
     for (int piece = 1; piece <= 40; ++piece) {
@@ -89,20 +84,22 @@ TEST(rig_tap_keeps_positions_when_it_overflows) {
         if (piece < 12) continue;  // the recorder is stuck
         for (const float value : tap.take()) heard.push_back(value);
     }
-    CHECK(heard.size() == 40000 && tap.n_missed() >= 4000);
-    CHECK(std::ranges::count(heard, 0.0F) == tap.n_missed());
-    for (int i = 0; i < 40000; ++i) CHECK(heard[i] == 0 || int(heard[i]) == (i / 1000) + 1);
+    REQUIRE(heard.size() == 40000);
+    REQUIRE(tap.n_missed() >= 4000);
+    REQUIRE(std::ranges::count(heard, 0.0F) == tap.n_missed());
+    for (int i = 0; i < 40000; ++i) REQUIRE((heard[i] == 0 || int(heard[i]) == (i / 1000) + 1));
 }
 
-TEST(rig_clock_ignores_jitter_and_crystal_drift) {
+TEST_CASE("rig clock ignores jitter and crystal drift") {
     for (const double period_s : {0.010003, 0.009997}) {
         FakeDevice device;
         device.run(50000, period_s);
-        CHECK(device.dropouts.empty() && device.clock.lost_samples() == 0);
+        REQUIRE(device.dropouts.empty());
+        REQUIRE(device.clock.lost_samples() == 0);
     }
 }
 
-TEST(rig_clock_measures_gaps_with_and_without_a_flag) {
+TEST_CASE("rig clock measures gaps with and without a flag") {
     for (const bool flagged : {true, false}) {
         FakeDevice device;
         for (int n_gaps = 1; n_gaps <= 20; ++n_gaps) {
@@ -110,22 +107,23 @@ TEST(rig_clock_measures_gaps_with_and_without_a_flag) {
             device.time_s += 0.123;
             device.block(0.02, flagged);  // the first block after a gap is also served late
             device.run(300);
-            CHECK(std::ssize(device.dropouts) == n_gaps);
-            CHECK(device.dropouts.back().lost_samples == 123);
-            CHECK(device.clock.lost_samples() == 123 * n_gaps);
+            REQUIRE(std::ssize(device.dropouts) == n_gaps);
+            REQUIRE(device.dropouts.back().lost_samples == 123);
+            REQUIRE(device.clock.lost_samples() == 123 * n_gaps);
         }
     }
 }
 
-TEST(rig_clock_counts_a_late_block_as_a_dropout_without_loss) {
+TEST_CASE("rig clock counts a late block as a dropout without loss") {
     FakeDevice device;
     device.run(100);
     device.block(0.03, true);
     device.run(100);
-    CHECK(device.dropouts.size() == 1 && device.clock.lost_samples() == 0);
+    REQUIRE(device.dropouts.size() == 1);
+    REQUIRE(device.clock.lost_samples() == 0);
 }
 
-TEST(rig_callback_stops_on_the_exact_frame_and_counts_flags) {
+TEST_CASE("rig callback stops on the exact frame and counts flags") {
     Copier copier;
     copier.ask_for_realtime(false);
     copier.stop_after(650);
@@ -135,9 +133,16 @@ TEST(rig_callback_stops_on_the_exact_frame_and_counts_flags) {
         return AudioProcessor::portaudio_callback(input.data(), output.data(), 300, nullptr, flags,
                                                   static_cast<AudioProcessor*>(&copier));
     };
-    CHECK(call(0) == 0 && call(0) == 0 && call(2) == 1);
-    CHECK(output[49] == 1 && output[50] == 0 && output[299] == 0);
+    REQUIRE(call(0) == 0);
+    REQUIRE(call(0) == 0);
+    REQUIRE(call(2) == 1);
+    REQUIRE(output[49] == 1);
+    REQUIRE(output[50] == 0);
+    REQUIRE(output[299] == 0);
     copier.interrupt();  // a dropout just before the end counts too
     const StreamStatus status = copier.status();
-    CHECK(status.n_samples == 650 && status.finished && status.n_dropouts == 1 && !status.realtime);
+    REQUIRE(status.n_samples == 650);
+    REQUIRE(copier.finished());
+    REQUIRE(status.n_dropouts == 1);
+    REQUIRE(!status.realtime);
 }

@@ -6,8 +6,8 @@
 #include <random>
 #include <vector>
 
-#include "check.hpp"
 #include "syrinx/bank.hpp"
+#include "testing.hpp"
 
 using namespace birdcore;
 
@@ -35,7 +35,7 @@ double peak(std::span<const float> sound) {
 
 }  // namespace
 
-TEST(voice_is_the_same_for_any_block_size_and_after_a_reset) {
+TEST_CASE("voice is the same for any block size and after a reset") {
     for (const double rate_hz : {24414.0625, 44100.0, 96000.0}) {
         Voice voice({.rate_hz = rate_hz, .beta_noise = 0.01, .seed = 3});
         const auto perform = [&](std::size_t block) {
@@ -49,48 +49,48 @@ TEST(voice_is_the_same_for_any_block_size_and_after_a_reset) {
             return sound;
         };
         const std::vector<float> whole = perform(1000);
-        CHECK(peak(whole) > 0.5);
-        CHECK(perform(1) == whole);
-        CHECK(perform(37) == whole);
+        REQUIRE(peak(whole) > 0.5);
+        REQUIRE(perform(1) == whole);
+        REQUIRE(perform(37) == whole);
     }
 }
 
-TEST(voice_never_allocates_once_built) {
+TEST_CASE("voice never allocates once built") {
     std::vector<float> out(700);
     for_each_simd_level([&] {
         Voice voice({.beta_noise = 0.01});
-        CHECK(count_allocations([&] {
-                  voice.play(kSweep, 0.005);
-                  voice.process(out);
-                  voice.set_gesture({1e9, 1, 1});
-                  voice.process(out);
-                  voice.stop();
-                  voice.reset();
-              }) == 0);
+        REQUIRE(count_allocations([&] {
+                    voice.play(kSweep, 0.005);
+                    voice.process(out);
+                    voice.set_gesture({1e9, 1, 1});
+                    voice.process(out);
+                    voice.stop();
+                    voice.reset();
+                }) == 0);
     });
 }
 
-TEST(voice_starts_silent_and_stops_within_its_glide) {
+TEST_CASE("voice starts silent and stops within its glide") {
     Voice voice;
-    CHECK(peak(sing(voice, 200)) == 0);
+    REQUIRE(peak(sing(voice, 200)) == 0);
     voice.set_gesture({0.15, 0.1, 1});
-    CHECK(peak(sing(voice, 1000)) > 0.02);
+    REQUIRE(peak(sing(voice, 1000)) > 0.02);
     voice.stop();
-    CHECK(peak(sing(voice, 96 + voice.latency_samples() + 2)) > 0);
-    CHECK(peak(sing(voice, 200)) == 0);
+    REQUIRE(peak(sing(voice, 96 + voice.latency_samples() + 2)) > 0);
+    REQUIRE(peak(sing(voice, 200)) == 0);
 }
 
-TEST(voice_is_silent_outside_its_table) {
+TEST_CASE("voice is silent outside its table") {
     const std::array<TimedGesture, 2> table{{{1.01, {0.15, 0.1, 1}}, {1.02, {0.15, 0.1, 1}}}};
     Voice voice;
     voice.play(table, 1);
-    CHECK(peak(sing(voice, 480)) == 0);
-    CHECK_NEAR(voice.time_s(), 1.01, 1e-4);
-    CHECK(peak(sing(voice, 480 + 120)) > 0.02);
-    CHECK(peak(sing(voice, 200)) == 0);
+    REQUIRE(peak(sing(voice, 480)) == 0);
+    REQUIRE_THAT(voice.time_s(), WithinAbs(1.01, 1e-4));
+    REQUIRE(peak(sing(voice, 480 + 120)) > 0.02);
+    REQUIRE(peak(sing(voice, 200)) == 0);
 }
 
-TEST(voice_keeps_any_gesture_finite_and_within_max_peak) {
+TEST_CASE("voice keeps any gesture finite and within max peak") {
     const std::array values{0.0,  0.15,  -0.15,  3.0,       2000.0, -50.0,
                             1e30, 1e308, -1e308, kInfinity, kNan};
     std::mt19937 random(1);
@@ -101,39 +101,39 @@ TEST(voice_keeps_any_gesture_finite_and_within_max_peak) {
             std::array<TimedGesture, 3> table;
             for (int trial = 0; trial < 60; ++trial) {
                 voice.set_gesture({any(), any(), any()});
-                CHECK(peak(sing(voice, 50)) <= 0.25);
+                REQUIRE(peak(sing(voice, 50)) <= 0.25);
                 for (TimedGesture& row : table) row = {any(), {any(), any(), any()}};
                 voice.play(table, any());
-                CHECK(peak(sing(voice, 50)) <= 0.25);
+                REQUIRE(peak(sing(voice, 50)) <= 0.25);
             }
-            CHECK(voice.faults().n_diverged > 0);
+            REQUIRE(voice.faults().n_diverged > 0);
         }
     }
 }
 
-TEST(voice_mutes_a_divergence_and_then_sings_again) {
+TEST_CASE("voice mutes a divergence and then sings again") {
     Voice voice;
     voice.set_gesture({1e9, 0.1, 1});
     sing(voice, 100);
-    CHECK(peak(sing(voice, 500)) == 0);
-    CHECK_NEAR(voice.faults().first_diverged_s, 0, 1e-4);
+    REQUIRE(peak(sing(voice, 500)) == 0);
+    REQUIRE_THAT(voice.faults().first_diverged_s, WithinAbs(0, 1e-4));
     voice.set_gesture({0.15, 0.1, 1});
     sing(voice, 2400);
-    CHECK_NEAR(peak(sing(voice, 500)), 0.04, 0.015);
+    REQUIRE_THAT(peak(sing(voice, 500)), WithinAbs(0.04, 0.015));
 }
 
-TEST(voice_refuses_bad_constants_by_name) {
-    CHECK_THROWS(Voice({.rate_hz = 100}), "rate_hz");
-    CHECK_THROWS(Voice({.gamma = kNan}), "gamma");
-    CHECK_THROWS(Voice({.gamma = 5e5}), "rk4");
-    CHECK_THROWS(Voice({.step_rate_hz = 1e6}), "1008000");
-    CHECK_THROWS(Voice({.reflection = 1}), "reflection");
-    CHECK_THROWS(Voice({.cavity_resistance = 1e3}), "rk4");
+TEST_CASE("voice refuses bad constants by name") {
+    REQUIRE_THROWS_WITH(Voice({.rate_hz = 100}), Contains("rate_hz"));
+    REQUIRE_THROWS_WITH(Voice({.gamma = kNan}), Contains("gamma"));
+    REQUIRE_THROWS_WITH(Voice({.gamma = 5e5}), Contains("rk4"));
+    REQUIRE_THROWS_WITH(Voice({.step_rate_hz = 1e6}), Contains("1008000"));
+    REQUIRE_THROWS_WITH(Voice({.reflection = 1}), Contains("reflection"));
+    REQUIRE_THROWS_WITH(Voice({.cavity_resistance = 1e3}), Contains("rk4"));
     Voice exact({.integrator = Integrator::rk4, .cavity_resistance = 1e3});
-    CHECK(peak(sing(exact, 10)) == 0);
+    REQUIRE(peak(sing(exact, 10)) == 0);
 }
 
-TEST(voice_bank_tells_song_from_rest_and_divergence_in_every_lane) {
+TEST_CASE("voice bank tells song from rest and divergence in every lane") {
     std::vector<float> alpha, beta;
     for (int i = 0; i < 12; ++i) {  // more than one group, and not a whole number of them
         alpha.insert(alpha.end(), {0.15F, -0.15F, 1e9F});
@@ -143,10 +143,11 @@ TEST(voice_bank_tells_song_from_rest_and_divergence_in_every_lane) {
         const BankSound bank = run_bank({}, alpha, beta, 0.004, 0.004);
         for (std::size_t i = 0; i < alpha.size(); i += 3) {
             const auto sound = std::span(bank.sound).subspan(i * bank.n_samples);
-            CHECK_NEAR(bank.f0_hz[i], 2519.77, 1);
-            CHECK(bank.f0_hz[i + 1] == 0 && std::isnan(bank.f0_hz[i + 2]));
-            CHECK(peak(sound.first(bank.n_samples)) > 0.02);
-            CHECK(peak(sound.subspan(bank.n_samples, 2 * bank.n_samples)) == 0);
+            REQUIRE_THAT(bank.f0_hz[i], WithinAbs(2519.77, 1));
+            REQUIRE(bank.f0_hz[i + 1] == 0);
+            REQUIRE(std::isnan(bank.f0_hz[i + 2]));
+            REQUIRE(peak(sound.first(bank.n_samples)) > 0.02);
+            REQUIRE(peak(sound.subspan(bank.n_samples, 2 * bank.n_samples)) == 0);
         }
     });
 }

@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from birdcore import SyntheticFinch, read_labels
 from birdcore.batch.checkpoint import Checkpoint
-from birdcore.io.audio import write_wav
-from birdcore.io.labels import read_labels
-from birdcore.syrinx.finch import SyntheticFinch
+from birdcore.io.audio.source import write_wav
 
 DETECTOR = Path(__file__).parents[2] / "fixtures/detector-v1.txt"
 COMMANDS = ["detect", "pitch", "onsets", "motifs"]

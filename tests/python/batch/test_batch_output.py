@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.batch import progress, workers
+from birdcore import UsageError, progress, read_labels
+from birdcore.batch import workers
 from birdcore.batch.runner import Batch
 from birdcore.batch.writer import write_batch
-from birdcore.errors import UsageError
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.labels import read_labels
 from birdcore.io.recordings import find_recordings
 from support.batch_jobs import child_environment, clicks_batch, started, wait_until, write_clicks
 

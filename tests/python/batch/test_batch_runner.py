@@ -6,9 +6,8 @@ from concurrent.futures.process import BrokenProcessPool
 import numpy as np
 import pytest
 
-from birdcore.batch import progress
+from birdcore import BirdcoreWarning, InputError, UsageError, progress
 from birdcore.batch.runner import Batch, run_batch
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
 from support.audio_files import unfinish
 from support.batch_jobs import clicks_batch, write_clicks
 

@@ -11,10 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import birdcore
+from birdcore import InputError
 from birdcore.batch import cluster
 from birdcore.batch.runner import run_batch
-from birdcore.errors import InputError
-from birdcore.io.audio import write_wav
+from birdcore.io.audio.source import write_wav
 from support.batch_jobs import child_environment, clicks_batch, started, wait_until, write_clicks
 from support.detectors import chirps, firing_on, random_model
 

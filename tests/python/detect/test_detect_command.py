@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import birdcore
-from birdcore.io.audio import resample, write_wav
+from birdcore.io.audio.source import resample, write_wav
 from support.detectors import chirps, firing_on, plain_scores, random_model
 
 AUDIO = chirps(2)

@@ -9,8 +9,8 @@ import pytest
 
 import birdcore
 from birdcore import Detector, _core
-from birdcore.detect.model import SpectrogramSettings, Step, spectrogram
-from birdcore.io.audio import resample
+from birdcore.detect.parts import SpectrogramSettings, Step, spectrogram
+from birdcore.io.audio.source import resample
 from support.detectors import (
     PUBLISHED,
     chirps,

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore import BirdcoreWarning, Detector, InputError, UsageError, read_audio
-from birdcore.detect.model import DetectorModel, Target
-from birdcore.syrinx.finch import SyntheticFinch
+from birdcore import BirdcoreWarning, Detector, InputError, SyntheticFinch, UsageError, read_audio
+from birdcore.detect.model import DetectorModel
+from birdcore.detect.parts import Target
 from support.detectors import PUBLISHED, chirps, plain_scores, random_model
 
 FIXTURE = Path(__file__).parents[2] / "fixtures/detector-v1.txt"

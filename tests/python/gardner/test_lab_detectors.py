@@ -4,11 +4,8 @@ import warnings
 import numpy as np
 import pytest
 
-from birdcore.detect.conversion import convert
-from birdcore.detect.detector import Detector
-from birdcore.detect.gardner import load_mat
+from birdcore import BirdcoreWarning, Detector, InputError, convert
 from birdcore.detect.model import DetectorModel
-from birdcore.errors import BirdcoreWarning, InputError
 from support.detectors import PUBLISHED, chirps, random_model
 from support.lab_files import SwiftProgram, save_mat, trainer_scores, trainer_variables
 
@@ -27,7 +24,7 @@ def assert_same_scores(got, expected, tolerance=1e-4):
 @pytest.mark.parametrize("year", ["2017", "mid 2016", "March 2016", "2015"])
 def test_every_generation_computes_what_the_trainer_did(tmp_path, year, container):
     variables = trainer_variables(year, n_outputs=2)
-    model = load_mat(save_mat(tmp_path / "d.mat", variables, container))
+    model = DetectorModel.load(save_mat(tmp_path / "d.mat", variables, container))
     assert_same_scores(Detector(model).scores(AUDIO), trainer_scores(variables, AUDIO), 2e-5)
     has_times = year in ("2017", "mid 2016")
     assert model.target_names == (("150ms", "212.5ms") if has_times else ("0", "1"))
@@ -38,19 +35,21 @@ def test_every_generation_computes_what_the_trainer_did(tmp_path, year, containe
 @pytest.mark.parametrize(("window", "hop"), [(128, 22), (300, 66), (512, 176)])
 def test_windows_are_padded_as_the_trainer_pads_them(tmp_path, window, hop):
     variables = trainer_variables("2017", window=window, hop=hop)
-    model = load_mat(save_mat(tmp_path / "d.mat", variables))
+    model = DetectorModel.load(save_mat(tmp_path / "d.mat", variables))
     assert_same_scores(Detector(model).scores(AUDIO), trainer_scores(variables, AUDIO))
 
 
 def test_the_listed_bins_win_over_the_stated_band(tmp_path):
     variables = trainer_variables("2017") | {"freq_range": [1200, 7000]}
-    assert load_mat(save_mat(tmp_path / "d.mat", variables)).spectrogram.bins == range(6, 47)
+    assert DetectorModel.load(save_mat(tmp_path / "d.mat", variables)).spectrogram.bins == range(
+        6, 47
+    )
 
 
 def test_a_band_up_to_the_nyquist_bin_loads_with_a_warning(tmp_path):
     variables = trainer_variables("2017", band=(1000, 22050))
     with pytest.warns(BirdcoreWarning, match="Nyquist"):
-        model = load_mat(save_mat(tmp_path / "d.mat", variables))
+        model = DetectorModel.load(save_mat(tmp_path / "d.mat", variables))
     assert_same_scores(Detector(model).scores(AUDIO), trainer_scores(variables, AUDIO), 0.05)
 
 
@@ -70,7 +69,7 @@ def test_a_band_up_to_the_nyquist_bin_loads_with_a_warning(tmp_path):
 )
 def test_a_faulty_detector_is_refused_by_name(tmp_path, change, words):
     with pytest.raises(InputError, match=words):
-        load_mat(save_mat(tmp_path / "d.mat", trainer_variables("2017") | change))
+        DetectorModel.load(save_mat(tmp_path / "d.mat", trainer_variables("2017") | change))
 
 
 def test_odd_values_anywhere_load_or_are_refused(tmp_path):
@@ -80,7 +79,7 @@ def test_odd_values_anywhere_load_or_are_refused(tmp_path):
             for odd in (0, -1, 1e300, 1e-300):
                 changed = variables | {name: np.full(np.shape(variables[name]), odd)}
                 try:
-                    model = load_mat(save_mat(tmp_path / "d.mat", changed, "v6"))
+                    model = DetectorModel.load(save_mat(tmp_path / "d.mat", changed, "v6"))
                 except InputError as error:
                     assert "d.mat" in str(error)
                 else:

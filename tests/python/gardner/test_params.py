@@ -4,8 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from birdcore.detect.training.settings import TrainingSettings
-from birdcore.errors import BirdcoreWarning, InputError
+from birdcore import BirdcoreWarning, InputError, TrainingSettings
 from birdcore.io.gardner.params import parse_params, read_params
 from birdcore.io.gardner.script import assignments
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from birdcore.errors import BirdcoreWarning, InputError
+from birdcore import BirdcoreWarning, InputError
 from birdcore.io.gardner.song import read_song
 from birdcore.io.matfile import read_variables
 from support.detectors import chirps
@@ -133,8 +133,8 @@ def test_damage_is_refused_and_never_changes_packed_sound(tmp_path, container):
 
 UNDER_A_CAP = """
 import resource, sys
-from birdcore.detect.gardner import load_mat
-from birdcore.errors import InputError
+from birdcore import Detector
+from birdcore import InputError
 from birdcore.io.gardner.params import read_params
 from birdcore.io.gardner.song import read_song
 import h5py
@@ -143,7 +143,7 @@ resource.setrlimit(resource.RLIMIT_AS, (in_use + (200 << 20),) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
 for path in sys.argv[1:]:
     try:
-        read_mat = read_song if "song" in path[-12:] else load_mat
+        read_mat = read_song if "song" in path[-12:] else Detector.load
         (read_params if path.endswith(".m") else read_mat)(path)
     except InputError as error:
         print(error)

@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.detect.marks import Marks
-from birdcore.detect.motifs.stereo import write_test_wav
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.audio import open_audio, read_audio, resample, write_wav
-from birdcore.io.recordings import Recording
-from birdcore.rig.prosthesis_log import GrowingWav
+from birdcore import BirdcoreWarning, InputError, Recording, UsageError, read_audio, write_test_wav
+from birdcore.detect.marks.model import Marks
+from birdcore.io.audio.source import open_audio, resample, write_wav
+from birdcore.rig.record.wav import GrowingWav
 from support.audio_files import LOSSLESS_FORMS, LOSSY_FORMS, noise_16_bit, unfinish, write_cbin
 
 
@@ -152,9 +150,20 @@ def test_audio_is_written_under_a_folder_whose_name_is_not_utf_8(tmp_path):
     folder, audio = tmp_path / os.fsdecode(b"caf\xe9"), noise_16_bit(1000)[:, 0]
     folder.mkdir()
     write_wav(folder / "whole.wav", audio, 8000)
-    growing = GrowingWav(folder, "growing", 8000)
-    growing.write(audio)
+    growing = GrowingWav(folder / "growing", "-", 8000)
+    growing.append(audio)
     growing.close()
     marks = Marks(Recording.from_array(audio, 8000), {"a": np.array([0.05])})
     write_test_wav([marks], folder / "stereo.wav")
     assert [len(read_audio(path)[0]) for path in folder.iterdir()] == [1000] * 3
+
+
+@pytest.mark.parametrize(("n_expected", "container"), [(0, "WAV"), (2 * 10**9, "RF64")])
+def test_a_growing_wav_is_whole_after_every_write(tmp_path, n_expected, container):
+    audio = noise_16_bit(900)[:, 0]
+    growing = GrowingWav(tmp_path / "take", "-", 8000, n_expected)
+    for stop in (300, 600, 900):
+        growing.append(audio[stop - 300 : stop])
+        np.testing.assert_array_equal(soundfile.read(growing.path)[0], audio[:stop])
+    growing.close()
+    assert soundfile.info(growing.path).format == container

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.recordings import Recording, find_recordings, one_recording
+from birdcore import BirdcoreWarning, InputError, Recording, UsageError
+from birdcore.io.recordings import find_recordings, one_recording
 from support.audio_files import noise_16_bit
 
 

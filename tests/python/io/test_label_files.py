@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.labels import Labels, read_labels, write_labels
+from birdcore import BirdcoreWarning, InputError, Labels, UsageError, read_labels, write_labels
 
 CLEAN = [(0.125, 0.25, "a"), (1.5, 1.75, "07")]
 RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)"

@@ -11,9 +11,9 @@ from support.batch_jobs import child_environment
 CAPPED_READER = """
 import resource, sys
 import scipy.io
-from birdcore.errors import InputError
-from birdcore.io.audio import read_audio
-from birdcore.io.labels import read_labels
+from birdcore import InputError
+from birdcore import read_audio
+from birdcore import read_labels
 
 if sys.platform == "linux":
     in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

@@ -5,10 +5,9 @@ import pytest
 import soundfile
 from scipy.io import savemat
 
-from birdcore.errors import BirdcoreWarning, InputError
+from birdcore import BirdcoreWarning, InputError, Labels, Recording
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.labels import Labels
-from birdcore.io.recordings import Recording, find_recordings
+from birdcore.io.recordings import find_recordings
 
 
 @pytest.fixture(autouse=True)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from birdcore import BirdcoreWarning, InputError, read_audio
 from birdcore.batch.runner import Batch, run_batch
-from birdcore.errors import BirdcoreWarning, InputError
-from birdcore.io import decoders
-from birdcore.io.audio import open_audio, read_audio
+from birdcore.io.audio import decoders
+from birdcore.io.audio.source import open_audio
 
 pytestmark = pytest.mark.filterwarnings("error")
 

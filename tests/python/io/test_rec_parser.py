@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from birdcore.errors import InputError
-from birdcore.io.rec import Rec, parse_rec
+from birdcore import InputError
+from birdcore.io.audio.evtaf_rec import Rec, parse_rec
 
 OTHER_LINES = [
     "File created: Fri, Mar 23, 2012, 08:08:15",

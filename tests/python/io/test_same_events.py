@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.detect.model import DetectorModel, Layer, Step, Target
+from birdcore.detect.model import DetectorModel
+from birdcore.detect.parts import Layer, Step, Target
 from support.audio_files import LOSSLESS_FORMS, LOSSY_FORMS, unfinish
 from support.detectors import PUBLISHED, plain_spectrogram
 

@@ -7,9 +7,9 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
-from birdcore.io.audio import open_audio, read_audio
+from birdcore import read_audio, read_labels
+from birdcore.io.audio.source import open_audio
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.labels import read_labels
 from birdcore.io.recordings import find_recordings
 
 

@@ -6,10 +6,11 @@ import threading
 import numpy as np
 import pytest
 
-from birdcore.errors import InputError, UsageError
+from birdcore import InputError, Table, UsageError
 from birdcore.io.output import atomic_path, check_output, write_text
-from birdcore.io.sheets import read_sheet
-from birdcore.io.tables import Table, csv_line, guard, write_table
+from birdcore.io.tables.reader import find_sheet
+from birdcore.io.tables.table import csv_line, guard, write_table
+from birdcore.io.text import read_text
 from birdcore.io.units import parse_time
 
 
@@ -29,7 +30,10 @@ def test_any_text_comes_back_and_never_begins_a_formula(tmp_path):
         "".join(rng.choices("=+-@'\",;#\n a1é", k=rng.randrange(6))).strip() for _ in range(3000)
     ]
     write_table(path, {"text": texts, "row": np.arange(len(texts))})
-    assert read_sheet(path, columns={"text": ()}, required=["text"]).texts("text") == texts
+    assert (
+        find_sheet(read_text(path), path, columns={"text": ()}, required=["text"]).texts("text")
+        == texts
+    )
     with path.open(newline="", encoding="utf-8") as file:
         cells = [row[0] for row in csv.reader(file)]
     assert not [cell for cell in cells if cell.startswith(("=", "@", "+a", "-a", "+=", "-="))]
@@ -41,7 +45,9 @@ def test_numbers_blanks_and_a_preamble(tmp_path):
     write_table(path, columns, formats={"time_s": ".3f", "f0_hz": ".1f"}, preamble=["# v = 1, 2"])
     assert path.read_text() == "# v = 1, 2\ntime_s,f0_hz,x\n0.500,,\n-1.000,440.0,nan\n"
     path.write_text('"# v = 1; 2";;\n\nTime (ms);F0_HZ;x\n500;\n\n-1000,0;440\n')
-    sheet = read_sheet(path, columns={"time_s": (), "f0_hz": (), "gain": ()}, required=["time_s"])
+    sheet = find_sheet(
+        read_text(path), path, columns={"time_s": (), "f0_hz": (), "gain": ()}, required=["time_s"]
+    )
     assert (sheet.preamble, sheet.lines, sheet.has("gain")) == (["# v = 1; 2"], [4, 6], False)
     assert sheet.seconds("time_s").tolist() == [0.5, -1]
     assert sheet.numbers("f0_hz", blank=0).tolist() == [0, 440]

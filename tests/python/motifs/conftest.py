@@ -1,7 +1,7 @@
 import pytest
 
-from birdcore.detect.motifs.example import load_example
-from birdcore.syrinx.finch import SyntheticFinch
+from birdcore import SyntheticFinch
+from birdcore.motifs.example import load_example
 
 
 @pytest.fixture(scope="session")

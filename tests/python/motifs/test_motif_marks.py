@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.detect.marks import Marks, inside_spans, offsets_from_nearest
-from birdcore.detect.motifs.example import load_example
-from birdcore.detect.motifs.marking import mark_by_example
-from birdcore.detect.motifs.stereo import write_test_wav
-from birdcore.errors import InputError, UsageError
+from birdcore import InputError, Recording, UsageError, write_test_wav
+from birdcore.detect.marks.from_example import mark_by_example
+from birdcore.detect.marks.model import Marks, inside_spans, offsets_from_nearest
 from birdcore.io.label_search import LabelFinder
-from birdcore.io.recordings import Recording, find_recordings
+from birdcore.io.recordings import find_recordings
+from birdcore.motifs.example import load_example
 from support.labelled_motifs import first_example
 
 

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
-from birdcore.detect.motifs.alignment import align, foot_offsets, local_weights
-from birdcore.detect.motifs.features import features, search_grid, timing_grid
-from birdcore.detect.motifs.learning import choose_threshold
-from birdcore.detect.motifs.matching import Piece, chain, correlate, trace
-from birdcore.io.audio import resample
-from birdcore.io.recordings import Recording
+from birdcore import Recording
+from birdcore.io.audio.source import resample
+from birdcore.motifs.alignment import align, foot_offsets, local_weights
+from birdcore.motifs.features import features, search_grid, timing_grid
+from birdcore.motifs.matching import Piece, chain, correlate, trace
+from birdcore.motifs.template import choose_threshold
 
 
 def features_of(audio, rate_hz, first=0, stop=500):

@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from birdcore.detect.motifs.discovery import choose_example
-from birdcore.detect.motifs.features import search_grid
-from birdcore.detect.motifs.learning import learn_motif, sample_stretches, sampled_s
-from birdcore.detect.motifs.search import find_motifs, scan
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.audio import resample, write_wav
-from birdcore.io.recordings import Recording, find_recordings
+from birdcore import BirdcoreWarning, InputError, Recording, UsageError, find_motifs
+from birdcore.io.audio.source import resample, write_wav
+from birdcore.io.recordings import find_recordings
+from birdcore.motifs.discovery import choose_example
+from birdcore.motifs.features import search_grid
+from birdcore.motifs.search import scan
+from birdcore.motifs.template import learn_motif, sample_stretches, sampled_s
 from support.labelled_motifs import count_found, first_example
 
 

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from birdcore.detect.motifs.discovery import choose_example
-from birdcore.detect.motifs.moments import profile_motif
-from birdcore.errors import InputError
-from birdcore.io.recordings import Recording
-from birdcore.report.targets import suggest_targets
+from birdcore import InputError, Recording, suggest_targets
+from birdcore.motifs.discovery import choose_example
+from birdcore.motifs.target_choice import profile_motif
 from support.browser import open_page
 
 

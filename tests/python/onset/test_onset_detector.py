@@ -3,10 +3,7 @@
 import numpy as np
 import pytest
 
-from birdcore.errors import BirdcoreWarning, UsageError
-from birdcore.onset.detector import OnsetDetector
-from birdcore.onset.scoring import score_onsets
-from birdcore.syrinx.finch import SyntheticFinch
+from birdcore import BirdcoreWarning, OnsetDetector, SyntheticFinch, UsageError, score_onsets
 from support.onset_signals import steady_noise, tone_bursts
 
 RATE_HZ = 44100

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from birdcore import OnsetDetector, UsageError, onset_spikes
 from birdcore._core import onset as core
-from birdcore.errors import UsageError
-from birdcore.onset.detector import OnsetDetector
 from birdcore.onset.settings import onset_config
-from birdcore.onset.spikes import onset_spikes
 from support.onset_signals import steady_noise, tone_bursts
 
 RATE_HZ = 32000

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.audio import write_wav
-from birdcore.io.labels import Labels
+from birdcore import BirdcoreWarning, InputError, Labels, UsageError, score_onsets, score_phones
+from birdcore.io.audio.source import write_wav
 from birdcore.onset.matching import match_onsets
-from birdcore.onset.phones import score_phone_times, score_phones
-from birdcore.onset.scoring import Found, score_onsets, score_times
+from birdcore.onset.phones import score_phone_times
+from birdcore.onset.scoring import Found, score_times
 from support.onset_signals import tone_bursts
 
 

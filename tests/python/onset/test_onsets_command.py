@@ -7,11 +7,10 @@ import json
 import numpy as np
 import pytest
 
-from birdcore.io.audio import write_wav
-from birdcore.io.labels import Labels, read_labels, write_labels
-from birdcore.onset.scan import find_onsets
-from birdcore.onset.spikes import Spikes, onset_spikes
-from birdcore.report.onsets import plot_onsets, summary_spikes
+from birdcore import Labels, find_onsets, onset_spikes, plot_onsets, read_labels, write_labels
+from birdcore.io.audio.source import write_wav
+from birdcore.onset.spikes import Spikes
+from birdcore.report.onsets import summary_spikes
 from support.onset_signals import tone_bursts
 
 RATE_HZ = 32000

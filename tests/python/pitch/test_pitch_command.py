@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.io.audio import open_audio
-from birdcore.pitch.track import PitchJob, tabulate_pitch, track_pitch
+from birdcore import tabulate_pitch, track_pitch
+from birdcore.io.audio.source import open_audio
+from birdcore.pitch.track import PitchJob
 from birdcore.report.pitch import pitch_figure
 from support.tones import stack, tone
 

@@ -5,12 +5,15 @@ import pytest
 import soxr
 from scipy import signal
 
-from birdcore.errors import UsageError
-from birdcore.io.audio import read_audio
-from birdcore.io.labels import read_labels
-from birdcore.pitch.meter import PitchMeter
-from birdcore.pitch.scoring import PitchErrors, pitch_errors
-from birdcore.pitch.track import track_pitch
+from birdcore import (
+    PitchErrors,
+    PitchMeter,
+    UsageError,
+    pitch_errors,
+    read_audio,
+    read_labels,
+    track_pitch,
+)
 from support import pitch_set
 from support.tones import stack, tone
 

@@ -7,13 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore.errors import BirdcoreError
-from birdcore.io.audio import read_audio, write_wav
-from birdcore.io.labels import write_labels
+from birdcore import BirdcoreError, Prosthesis, read_audio, write_labels
+from birdcore.io.audio.source import write_wav
 from birdcore.io.traces import find_pressure
-from birdcore.prosthesis.model import Prosthesis
-from birdcore.rig.prosthesis_run import _PressureKeeper
-from support.other_pressure import OtherBird
+from birdcore.rig.prosthesis.run import PressureKeeper
+from support.voice.other_pressure import OtherBird
 
 STORED = Path(__file__).parents[2] / "fixtures" / "prosthesis-v1.json"  # of OtherBird(20)
 
@@ -156,9 +154,9 @@ def test_a_bad_pressure_table_is_explained(tmp_path, text, words):
 
 
 def test_live_pressure_goes_on_in_a_new_file_before_a_wav_overflows(tmp_path, monkeypatch):
-    monkeypatch.setattr("birdcore.rig.prosthesis_log._MAX_WAV_SAMPLES", 100)
+    monkeypatch.setattr("birdcore.rig.record.wav.MAX_SAMPLES", 100)
     pressure = np.linspace(0, 1, 250, dtype=np.float32)
-    keeper = _PressureKeeper(tmp_path, level=1.0)
+    keeper = PressureKeeper(tmp_path, level=1.0)
     for block in np.split(pressure, 5):
         keeper.keep(block)
     keeper.close()

@@ -6,17 +6,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from birdcore import (
+    BirdcoreWarning,
+    InputError,
+    Labels,
+    Prosthesis,
+    Recording,
+    SimulatedPressure,
+    calibrate_prosthesis,
+    recalibrate_prosthesis,
+    run_prosthesis,
+    track_pitch,
+)
 from birdcore._core import prosthesis as core
-from birdcore.errors import BirdcoreWarning, InputError
-from birdcore.io.labels import Labels
-from birdcore.io.recordings import Recording
-from birdcore.pitch.track import track_pitch
-from birdcore.prosthesis.calibration import calibrate_prosthesis, recalibrate_prosthesis
-from birdcore.prosthesis.model import Prosthesis
 from birdcore.prosthesis.separation import separate
-from birdcore.prosthesis.simulation import SimulatedPressure
-from birdcore.rig.prosthesis_run import make_processor, run_prosthesis
-from support.other_pressure import BAR_S, OtherBird, replay_and_score, voiced_s
+from birdcore.rig.prosthesis.run import make_processor
+from support.voice.other_pressure import BAR_S, OtherBird, replay_and_score, voiced_s
 
 
 def calibrated(bird, muted=None, **options):

@@ -2,12 +2,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.detect.detector import Detector
-from birdcore.detect.evaluation import evaluate
-from birdcore.detect.marks import Marks
-from birdcore.io.audio import write_wav
-from birdcore.io.recordings import Recording
-from birdcore.report.evaluation import write_report
+from birdcore import Detector, Recording, evaluate, write_report
+from birdcore.detect.marks.model import Marks
+from birdcore.io.audio.source import write_wav
 from birdcore.report.evaluation_plots import draw_renditions
 from support.browser import open_page
 from support.whistles import RATE_HZ, whistle_model, whistles

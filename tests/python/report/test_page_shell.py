@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from birdcore.errors import UsageError
+from birdcore import UsageError
 from birdcore.report import plots
 from birdcore.report.page import audio_player, render_page, table, tag
 

@@ -3,13 +3,11 @@ import re
 import numpy as np
 import pytest
 
-from birdcore.errors import BirdcoreWarning, InputError
-from birdcore.io.audio import write_wav
-from birdcore.io.tables import write_table
-from birdcore.report.run import write_run_report
+from birdcore import BirdcoreWarning, InputError, replay, write_run_report
+from birdcore.io.audio.source import write_wav
+from birdcore.io.tables.table import write_table
 from birdcore.report.run_log import read_runs
 from birdcore.report.run_plots import draw_course, running_share
-from birdcore.rig.replay import replay
 from support.browser import open_page
 from support.whistles import RATE_HZ, whistles, write_experiment
 

@@ -6,9 +6,9 @@ import pytest
 import serial
 from serial.tools import list_ports
 
-from birdcore.errors import InputError
-from birdcore.rig import sound_card
-from birdcore.rig.serial_ports import only_arduino, open_port
+from birdcore import InputError, list_devices
+from birdcore.devices import sound_card
+from birdcore.devices.serial_ports import only_arduino, open_port
 
 
 @pytest.fixture
@@ -43,6 +43,9 @@ def test_boards_are_listed_even_without_portaudio(cli, plug, monkeypatch):
     result = cli("devices")
     assert result.status == 0 and "needs the PortAudio library" in result.stdout
     assert "COM3  Gadget (Arduino)" in result.stdout and "COM1" not in result.stdout
+    devices = list_devices()
+    assert list(devices.boards) == [{"port": "COM3", "description": "Gadget (Arduino)"}]
+    assert len(devices.sound_cards) == 0 and "PortAudio" in devices.sound_cards.failures[0]
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore.detect.model import Target
-from birdcore.errors import BirdcoreError, InputError, UsageError
-from birdcore.io.audio import write_wav
-from birdcore.rig.experiment_file import read_experiment
-from birdcore.rig.offline import OfflineRig
+from birdcore import BirdcoreError, InputError, OfflineRig, UsageError
+from birdcore.detect.parts import Target
+from birdcore.io.audio.source import write_wav
+from birdcore.rig.experiment.file import read_experiment
 from support.detectors import random_model
 from support.whistles import whistle_model, whistles, write_experiment
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import butter, lfilter, resample_poly
 
-from birdcore.io.audio import write_wav
-from birdcore.rig.latency import measure_latency
-from birdcore.rig.latency_edges import pair_pulses
+from birdcore import measure_latency
+from birdcore.io.audio.source import write_wav
+from birdcore.rig.latency.edges import pair_pulses
 from support.detectors import random_model
 
 RATE_HZ = 48_000

@@ -1,10 +1,9 @@
-"""Short forms of the experiments in bench/test_feedback_experiments.py."""
+"""Short forms of the experiments in bench/rig/test_feedback_experiments.py."""
 
 import pytest
 
+from birdcore import Detector, train
 from birdcore.demo import TARGET
-from birdcore.detect.detector import Detector
-from birdcore.detect.training.api import train
 from support.pitch_experiments import closed_loop, shifted_song
 
 

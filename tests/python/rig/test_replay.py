@@ -10,11 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.audio import read_audio, write_wav
-from birdcore.io.labels import read_labels
-from birdcore.rig.replay import replay
-from birdcore.rig.run_folder import RunFolder
+from birdcore import BirdcoreWarning, InputError, UsageError, read_audio, read_labels, replay
+from birdcore.io.audio.source import write_wav
+from birdcore.rig.record.folder import RunFolder
 from support.whistles import RATE_HZ, read_events, whistle_model, whistles, write_experiment
 
 ADAPTIVE = (

@@ -10,17 +10,15 @@ import numpy as np
 import pytest
 from rich.console import Console
 
+from birdcore import BirdcoreWarning, BirdStatus, InputError, RigStatus, read_audio
 from birdcore._core.board import SerialWriter
-from birdcore.errors import BirdcoreWarning, InputError
-from birdcore.io.audio import read_audio
-from birdcore.rig.display import render
+from birdcore.cli.live_display import render
 from birdcore.rig.engine import Engine
-from birdcore.rig.event_feed import EventFeed
-from birdcore.rig.events import Memory
-from birdcore.rig.monitor import BirdStatus, RigStatus
-from birdcore.rig.options import load_experiment
+from birdcore.rig.events import History
+from birdcore.rig.experiment.options import load_experiment
+from birdcore.rig.live.event_feed import EventFeed
+from birdcore.rig.record.folder import AppendedFile
 from birdcore.rig.replay import Replay
-from birdcore.rig.run_folder import AppendedFile
 from support.whistles import RATE_HZ, read_events, whistles, write_experiment
 
 
@@ -46,10 +44,10 @@ class SmallDisk:
 def test_a_ttl_is_logged_as_delivered_only_if_it_was_written(tmp_path, max_age_s):
     experiment = load_experiment(write_experiment(tmp_path, 'target = "a"\nactions = ["ttl"]'), {})
     writer = SerialWriter(experiment.pin_widths_s, max_age_s)
-    engine = Engine(experiment, RATE_HZ, Memory.empty(experiment), board=writer)
+    engine = Engine(experiment, RATE_HZ, History.empty(experiment), board=writer)
     with (tmp_path / "port").open("wb") as port:
         writer.attach(port.fileno(), False)
-        engine.native.feed(whistles("aaa")[:, np.newaxis], 0)
+        engine.feed(whistles("aaa")[:, np.newaxis], 0)
         events = engine.take_events()
         writer.detach()
     expected = ("delivered", "") if max_age_s > 1 else ("withheld", "no_board")

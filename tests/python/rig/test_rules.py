@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-from birdcore.detect.detector import Detector
-from birdcore.errors import UsageError
-from birdcore.io.audio import write_wav
-from birdcore.rig.offline import OfflineRig
+from birdcore import Detector, OfflineRig, UsageError
+from birdcore.io.audio.source import write_wav
 from support.whistles import RATE_HZ, starts_of, whistle_model, whistles, write_experiment
 
 
@@ -234,3 +232,18 @@ def test_invalid_samples_neither_trigger_nor_linger(play):
     (event,), output = play('duration = { above_s = 0.05 }\nactions = ["noise"]', audio)
     assert (event.pitch_hz, event.duration_s) == pytest.approx((2000, 0.08), rel=0.08)
     assert np.isfinite(output).all()
+
+
+def test_reset_forgets_audio_percentiles_draws_and_limits_but_not_a_new_detector(tmp_path):
+    rule = 'target = "a"\nactions = ["noise"]\ncatch_fraction = 0.3\n'
+    rule += "pitch = { above_percentile = 50, min_history = 3 }"
+    rig = OfflineRig(write_experiment(tmp_path, rule, top="[limits]\nmax_per_minute = 2"))
+    audio = whistles("a" * 20, factor=np.random.default_rng(1).normal(1, 0.02, 20))
+    first, played = rig.process(audio)
+    assert {"warm_up", "catch", "rate_limit", "delivered"} <= set(verdicts(first))
+    rig.reset()
+    again, played_again = rig.process(audio)
+    assert repr(again) == repr(first) and np.array_equal(played_again, played)
+    rig.swap_detector(whistle_model(threshold=0.9))
+    rig.reset()
+    assert first[0].detector not in {event.detector for event in rig.process(audio)[0]}

@@ -5,14 +5,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.prosthesis.model import Prosthesis
-from birdcore.rig import sound_card, stream
-from birdcore.rig.options import load_experiment
-from birdcore.rig.prosthesis_run import make_processor, run_prosthesis
-from birdcore.rig.routing import choose_route
-from birdcore.rig.stream import AudioStream
-from birdcore.rig.wiring import wiring_faults
+from birdcore import BirdcoreWarning, InputError, Prosthesis, UsageError, run_prosthesis
+from birdcore.devices import sound_card, stream
+from birdcore.devices.routing import choose_route
+from birdcore.devices.stream import AudioStream
+from birdcore.rig.experiment.options import load_experiment
+from birdcore.rig.live.wiring import wiring_faults
+from birdcore.rig.prosthesis.run import make_processor
 from support.detectors import random_model
 
 PROSTHESIS = Path(__file__).parents[2] / "fixtures" / "prosthesis-v1.json"

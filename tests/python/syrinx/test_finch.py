@@ -5,11 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from birdcore.detect.evaluation import evaluate
-from birdcore.errors import UsageError
-from birdcore.io.labels import read_labels
-from birdcore.syrinx.finch import SyntheticFinch
-from birdcore.syrinx.voice import synth
+from birdcore import SyntheticFinch, UsageError, evaluate, read_labels, synth
 
 
 def quiet_bird(**options):

@@ -5,19 +5,24 @@ import csv
 import numpy as np
 import pytest
 
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.audio import read_audio, resample, write_wav
-from birdcore.io.tables import write_table
-from birdcore.syrinx.finch import SyntheticFinch
-from birdcore.syrinx.fitting import fit
-from birdcore.syrinx.gestures import Gestures
-from birdcore.syrinx.pitch_table import pitch_table
-from birdcore.syrinx.settings import VoiceSettings
-from birdcore.syrinx.timbre import voice_map
+from birdcore import (
+    BirdcoreWarning,
+    Gestures,
+    InputError,
+    SyntheticFinch,
+    UsageError,
+    VoiceSettings,
+    fit,
+    read_audio,
+    synth,
+    voice_map,
+)
+from birdcore.io.audio.source import resample, write_wav
+from birdcore.io.tables.table import write_table
+from birdcore.syrinx.fitting.pitch_table import pitch_table
 from birdcore.syrinx.tract import with_resonance
-from birdcore.syrinx.voice import synth
 from support.browser import open_page
-from support.syrinx_scores import (
+from support.voice.syrinx_scores import (
     envelope_correlation,
     gesture_correlations,
     known_gestures,

@@ -7,11 +7,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.audio import read_audio
-from birdcore.syrinx.gestures import Gestures
-from birdcore.syrinx.settings import VoiceSettings
-from birdcore.syrinx.voice import Voice, synth
+from birdcore import (
+    BirdcoreWarning,
+    Gestures,
+    InputError,
+    UsageError,
+    Voice,
+    VoiceSettings,
+    read_audio,
+    synth,
+)
 
 HEADER = "time_s,alpha,beta,gain\n"
 NOTE = HEADER + "0,0.15,0.02,1\n0.1,0.15,0.1,1\n"

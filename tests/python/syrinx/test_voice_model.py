@@ -6,13 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore.errors import UsageError
+from birdcore import Gestures, UsageError, VoiceSettings, synth, voice_map
 from birdcore.syrinx.bank import fold_beta
-from birdcore.syrinx.gestures import Gestures
-from birdcore.syrinx.settings import VoiceSettings
-from birdcore.syrinx.timbre import voice_map
 from birdcore.syrinx.tract import cavity_response, resonance_hz, tract_response, with_resonance
-from birdcore.syrinx.voice import synth
 
 RATE_HZ = 96_000
 METHODS = {"euler": "euler", "rk4": "dop853"}
@@ -115,7 +111,7 @@ def measured_response(**settings):
 
 
 def printed_circuit(s, settings, misprint):
-    """Perl's equation 7, solved as a linear system."""
+    """Sanz Perl's equation 7, solved as a linear system."""
     lg, lb, ch = settings.glottis_inertance, settings.beak_inertance, settings.cavity_compliance
     rh, rb = settings.cavity_resistance, settings.beak_resistance
     system = [

@@ -4,14 +4,19 @@ import json
 import numpy as np
 import pytest
 
-from birdcore.detect.detector import Detector
-from birdcore.detect.evaluation import evaluate
-from birdcore.detect.marks import Marks
-from birdcore.detect.scoring import match_triggers
-from birdcore.errors import BirdcoreWarning, InputError
-from birdcore.io.audio import read_audio, write_wav
-from birdcore.io.labels import Labels, write_labels
-from birdcore.io.recordings import Recording
+from birdcore import (
+    BirdcoreWarning,
+    Detector,
+    InputError,
+    Labels,
+    Recording,
+    evaluate,
+    read_audio,
+    write_labels,
+)
+from birdcore.detect.evaluation.scoring import match_triggers
+from birdcore.detect.marks.model import Marks
+from birdcore.io.audio.source import write_wav
 from support.detectors import plain_scores
 from support.whistles import RATE_HZ, whistle_model, whistles
 

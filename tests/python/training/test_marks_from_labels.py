@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from birdcore.detect.marks import inside_spans, marks_from_labels, split_target
-from birdcore.errors import BirdcoreWarning, InputError, UsageError
-from birdcore.io.labels import Labels
-from birdcore.io.recordings import Recording
+from birdcore import BirdcoreWarning, InputError, Labels, Recording, UsageError
+from birdcore.detect.marks.from_labels import marks_from_labels
+from birdcore.detect.marks.model import inside_spans, split_target
 
 
 def labelled(name, labels):

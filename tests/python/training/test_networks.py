@@ -9,14 +9,15 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 from scipy.special import expit
 
-from birdcore.detect.detector import Detector
-from birdcore.detect.marks import Marks
+from birdcore import Detector, TrainingSettings
+from birdcore.detect.marks.model import Marks
 from birdcore.detect.model import DetectorModel
-from birdcore.detect.training import network, paper
-from birdcore.detect.training.conjugate import scaled_conjugate_gradient
 from birdcore.detect.training.excerpts import Excerpt
 from birdcore.detect.training.frames import FrameStore, Pooling, magnitudes
-from birdcore.detect.training.settings import TrainingSettings, make_plan
+from birdcore.detect.training.paper import recipe as paper
+from birdcore.detect.training.paper.scg import scaled_conjugate_gradient
+from birdcore.detect.training.robust import network
+from birdcore.detect.training.settings import make_plan
 from support.detectors import chirps, plain_scores, plain_spectrogram
 
 AUDIO = chirps(1.0)

@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-from birdcore.detect.evaluation import evaluate
-from birdcore.detect.training.api import train
-from birdcore.errors import BirdcoreWarning
+from birdcore import BirdcoreWarning, evaluate, train
 from support.training import noise_bursts_and_silence, played, totals
 
 

@@ -1,19 +1,26 @@
 """`birdcore train`: what it refuses before any long work, and whole trainings cut short."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
 
-from birdcore.detect.detector import Detector
-from birdcore.detect.evaluation import evaluate
+from birdcore import (
+    BirdcoreWarning,
+    Detector,
+    InputError,
+    Labels,
+    SyntheticFinch,
+    TrainingSettings,
+    evaluate,
+    read_audio,
+    train,
+    write_labels,
+)
 from birdcore.detect.model import DetectorModel
-from birdcore.detect.training import descent, lessons
-from birdcore.detect.training.api import train
-from birdcore.errors import BirdcoreWarning, InputError
-from birdcore.io.audio import read_audio, write_wav
-from birdcore.io.labels import Labels, write_labels
-from birdcore.syrinx.finch import SyntheticFinch
+from birdcore.detect.training.robust import optimiser, training_set
+from birdcore.io.audio.source import write_wav
 from support.lab_files import save_mat
 from support.training import delta_song, totals
 
@@ -22,9 +29,9 @@ from support.training import delta_song, totals
 def brief_training():
     """A sixth of the steps and a tenth of the altered audio."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(descent, "N_STEPS", 400)
-        for name in ("RENDITIONS_S", "SURROUNDINGS_S", "DECOYS_S"):
-            patch.setattr(lessons, name, getattr(lessons, name) / 10)
+        patch.setattr(optimiser, "N_STEPS", 400)
+        for name in ("RENDITIONS_S", "SURROUNDINGS_S", "NEGATIVES_S"):
+            patch.setattr(training_set, name, getattr(training_set, name) / 10)
         yield
 
 
@@ -66,7 +73,9 @@ def early(folder):
 def test_faults_are_named_before_training(
     cli, folder, tmp_path, monkeypatch, arguments, status, message
 ):
-    monkeypatch.setattr(lessons.Lessons, "build", lambda *_: pytest.fail("training began"))
+    monkeypatch.setattr(
+        training_set.TrainingSetBuilder, "build", lambda *_: pytest.fail("training began")
+    )
     done = cli("train", folder, *arguments.split(), "-o", tmp_path / "detector.txt")
     assert (done.status, list(tmp_path.iterdir())) == (status, [])
     assert message in done.stderr
@@ -182,3 +191,11 @@ def test_song_mat_with_the_paper_recipe(cli, tmp_path):
     assert cli("convert", output, "-o", tmp_path / "swift.txt").status == 0
     refused = cli("train", path, "--target", "500ms", "-o", output)
     assert (refused.status, "between 0ms and 136ms" in refused.stderr) == (2, True)
+
+
+def test_the_shortest_window_is_padded_to_an_fft_that_the_core_has(folder):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BirdcoreWarning)  # of how well so poor a choice does
+        detector = train(folder, ["c+30ms"], settings=TrainingSettings(fft_size=32))
+    frames = detector.model.spectrogram
+    assert (frames.window_samples, frames.fft_size) == (32, 64)

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from birdcore.detect.marks import Marks, inside_spans
-from birdcore.detect.results import Rendition, TargetResult
+from birdcore import Recording, TargetResult, TrainingSettings
+from birdcore.detect.evaluation.results import Rendition
+from birdcore.detect.marks.model import Marks, inside_spans
 from birdcore.detect.training import corpus as corpus_module
-from birdcore.detect.training.augment import Augmenter
 from birdcore.detect.training.corpus import Source, load_corpus, usual_rate_hz
-from birdcore.detect.training.decoys import invent_sounds
 from birdcore.detect.training.excerpts import Excerpt, join
-from birdcore.detect.training.settings import TrainingSettings, make_plan
-from birdcore.detect.training.song import Song
+from birdcore.detect.training.robust.augment import Augmenter
+from birdcore.detect.training.robust.synthetic_negatives import synthetic_sounds
+from birdcore.detect.training.settings import make_plan
+from birdcore.detect.training.target_profile import TargetProfile
 from birdcore.detect.training.thresholds import neutral_logit, paper_thresholds, robust_logit
-from birdcore.io.recordings import Recording
 from support.training import delta_song
 from support.whistles import whistle_model, whistles
 
@@ -117,21 +117,21 @@ def test_marks_follow_the_sound_through_joins_and_alterations():
 
 @pytest.mark.parametrize("rate_hz", [8000, 44100, 250_000])
 def test_invented_sounds_are_finite_and_of_about_unit_level(rate_hz):
-    audio = invent_sounds(3.0, rate_hz, np.array([0.0, 3000.0]), np.random.default_rng(0))
+    audio = synthetic_sounds(3.0, rate_hz, np.array([0.0, 3000.0]), np.random.default_rng(0))
     assert (audio.dtype, len(audio)) == (np.float32, 3 * rate_hz)
     assert 0.1 < audio.std() < 5
 
 
 def test_twins_of_the_target_and_a_rigs_misses_are_not_negatives():
     corpus, plan = corpus_of([delta_song(40, 0, noise=1e-4)])
-    song, unmarked = Song(corpus.training, plan), delta_song(10, 1, noise=1e-4)
+    song, unmarked = TargetProfile(corpus.training, plan), delta_song(10, 1, noise=1e-4)
     clicks = Excerpt.negative(unmarked.read()[0], 44100, 1)
     moments_s = unmarked.labels.onset_s + 0.005
-    assert len(song.doubt_unmarked(clicks).unknown_s[0]) == 0
+    assert len(song.ignore_unmarked(clicks).unknown_s[0]) == 0
     incomplete = dataclasses.replace(clicks, complete=False)
-    for doubted in song.doubt_twins(clicks), song.doubt_unmarked(incomplete):
-        assert inside_spans(moments_s, doubted.unknown_s[0]).all()
-        assert not inside_spans(moments_s + 0.1, doubted.unknown_s[0]).any()
+    for ignored in song.ignore_look_alikes(clicks), song.ignore_unmarked(incomplete):
+        assert inside_spans(moments_s, ignored.unknown_s[0]).all()
+        assert not inside_spans(moments_s + 0.1, ignored.unknown_s[0]).any()
 
 
 def logit_for(renditions, rivals, miss_cost=1.0):

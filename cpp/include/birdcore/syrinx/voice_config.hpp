@@ -1,4 +1,4 @@
-// The constants of the syrinx voice (Perl et al. 2011; Arneodo et al. 2012).
+// The constants of the syrinx voice (Sanz Perl et al. 2011; Arneodo et al. 2012).
 #pragma once
 
 #include <cstdint>
@@ -11,8 +11,9 @@ enum class Integrator : std::uint8_t {
 };
 
 enum class SyrinxSource : std::uint8_t {
-    normal_form,  // Perl's equation 8
-    flapping,     // Perl's equations 1-3; alpha is then the pressure p_s and beta the stiffness k1
+    normal_form,  // Sanz Perl's equation 8
+    flapping,  // Sanz Perl's equations 1-3; alpha is then the pressure p_s and beta the stiffness
+               // k1
 };
 
 /// What the labia feed into the trachea.
@@ -38,7 +39,7 @@ struct FlappingLabia {
 };
 
 /// The two published cavities, as values of VoiceConfig::cavity_compliance.
-inline constexpr double kCavity4000Hz = 1.9465e-11;  // Perl
+inline constexpr double kCavity4000Hz = 1.9465e-11;  // Sanz Perl
 inline constexpr double kCavity4500Hz = 1.5380e-11;  // Arneodo
 
 struct VoiceConfig {

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.detect.marks import FEWEST_RENDITIONS, Marks
+from birdcore.detect.marks.model import FEWEST_RENDITIONS, Marks
 from birdcore.detect.training.excerpts import Excerpt, Span, read_excerpt
 from birdcore.detect.training.settings import Plan
 from birdcore.errors import InputError

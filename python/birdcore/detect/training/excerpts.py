@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from birdcore.detect.marks import Marks, Times, inside_spans
-from birdcore.io.audio import Audio, resample
+from birdcore.detect.marks.model import Marks, Times, inside_spans
+from birdcore.io.audio.source import Audio, resample
 from birdcore.io.recordings import Recording
 
 Span = tuple[float, float]
@@ -62,7 +62,7 @@ class Excerpt:
             unknown_s.append(spans[(spans[:, 1] > 0) & (spans[:, 0] < end_s)].clip(0.0, end_s))
         return Excerpt(audio, self.rate_hz, tuple(times_s), tuple(unknown_s), self.complete)
 
-    def doubting(self, spans_s: Sequence[Times]) -> Excerpt:
+    def ignoring(self, spans_s: Sequence[Times]) -> Excerpt:
         """The excerpt with more unknown spans for each target."""
         merged = (np.concatenate(pair) for pair in zip(self.unknown_s, spans_s, strict=True))
         return replace(self, unknown_s=tuple(merged))
@@ -71,8 +71,8 @@ class Excerpt:
         """The excerpt with the moments inside a span turned from true to unknown."""
         hidden = [inside_spans(times, np.array([span_s])) for times in self.times_s]
         pairs = list(zip(self.times_s, hidden, strict=True))
-        doubted = self.doubting([spans_around(times[mask]) for times, mask in pairs])
-        return replace(doubted, times_s=tuple(times[~mask] for times, mask in pairs))
+        ignored = self.ignoring([spans_around(times[mask]) for times, mask in pairs])
+        return replace(ignored, times_s=tuple(times[~mask] for times, mask in pairs))
 
     def to_marks(self, targets: Sequence[str], name: str = "excerpt") -> Marks:
         """The same as marks on a recording in memory."""

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.detect.marks import Times, inside_spans, offsets_from_nearest
-from birdcore.detect.model import SpectrogramSettings, spectrogram
+from birdcore.detect.marks.model import Times, inside_spans, offsets_from_nearest
+from birdcore.detect.parts import SpectrogramSettings, spectrogram
 from birdcore.detect.training.excerpts import NEAR_S, Excerpt
-from birdcore.io.audio import Audio
+from birdcore.io.audio.source import Audio
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
@@ -94,7 +94,7 @@ class Pooling:
         return np.add.reduceat(weights, np.cumsum(self.widths) - self.widths, axis=0)
 
 
-class Batch(NamedTuple):
+class Minibatch(NamedTuple):
     """Pooled inputs of any leading shape, with what is needed to z-score and judge them."""
 
     values: Any  #: [..., row * bin]
@@ -142,9 +142,9 @@ class FrameStore:
         self._offsets_s[start:stop] = np.where(gains[:, None] > 0, offsets_s[: len(frames)], np.nan)
         self.size = stop
 
-    def gather(self, ends: Indices) -> Batch:
+    def gather(self, ends: Indices) -> Minibatch:
         """The inputs that end at these frames."""
         rows = self._rows.reshape(-1, self._rows.shape[2])
         values = rows.take(ends[..., None] + self._row_steps, axis=0, mode="clip")
         moments, offsets_s = self._moments.take(ends, axis=0), self._offsets_s.take(ends, axis=0)
-        return Batch(values.reshape(*ends.shape, -1), moments, offsets_s)
+        return Minibatch(values.reshape(*ends.shape, -1), moments, offsets_s)

@@ -9,8 +9,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from birdcore.detect.marks import TOLERANCE_S, Marks
-from birdcore.detect.model import SpectrogramSettings, Target
+from birdcore._core.detect import MIN_FFT_SIZE
+from birdcore.detect.limits import check_setting
+from birdcore.detect.marks.model import TOLERANCE_S, Marks
+from birdcore.detect.parts import SpectrogramSettings, Target
 from birdcore.errors import UsageError
 
 Recipe: TypeAlias = Literal["robust", "paper"]
@@ -22,29 +24,6 @@ _HIDDEN_UNITS = (8, 16)
 _WEIGHTS_PER_TARGET = 35_000  # In the first layer, where a frame's time goes.
 _MAX_WEIGHTS = 4_000_000
 _DEBOUNCE_S = 0.1
-_LIMITS = {
-    "rate_hz": ("--rate", 4000, 500_000, " Hz"),
-    "fft_size": ("--fft-size", 32, 8192, ""),
-    "frame_interval_s": ("--frame-interval", 0.00025, 0.008, " s"),
-    "low_hz": ("--band", 0, 250_000, " Hz"),
-    "high_hz": ("--band", 100, 250_000, " Hz"),
-    "context_s": ("--context", 0.005, 0.5, " s"),
-    "n_hidden": ("--hidden", 1, 256, ""),
-    "miss_cost": ("--miss-cost", 0.001, 1000, ""),
-    "tolerance_s": ("--tolerance", 0.001, 0.1, " s"),
-    "debounce_s": ("--debounce", 0, 60, " s"),
-    "target_width_s": ("--target-width", 0.0002, 0.02, " s"),
-    "lead_s": ("--lead", 0, 0.1, " s"),
-}
-
-
-def check_setting(name: str, value: float) -> None:
-    """Refuse a value outside the setting's limits, NaN included."""
-    flag, low, high, unit = _LIMITS[name]
-    if name in ("fft_size", "n_hidden") and not isinstance(value, int | np.integer):
-        raise UsageError(f"{flag} ({name}) is {value!r}; give a whole number")
-    if not low <= value <= high:
-        raise UsageError(f"{flag} ({name}) is {value:g}{unit}; give {low:g} to {high:g}{unit}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,8 +127,9 @@ def _spectrogram(rate_hz: float, recipe: Recipe, settings: TrainingSettings) -> 
             f"the band from {low_hz:g} to {high_hz:g} Hz is empty or beyond what a rate "
             f"of {rate_hz:g} Hz holds; give --band LOW HIGH within 0 to {rate_hz / 2:g} Hz"
         )
-    fft_size = 2 ** math.ceil(math.log2(window_samples))
-    fft_size = max(256, fft_size) if recipe == "paper" else fft_size
+    # A shorter window is padded with zeros, to the published FFT or to the core's smallest.
+    smallest = 256 if recipe == "paper" else MIN_FFT_SIZE
+    fft_size = max(smallest, 2 ** math.ceil(math.log2(window_samples)))
     if high_hz - low_hz < 3 * rate_hz / fft_size:
         raise UsageError(
             f"the band from {low_hz:g} to {high_hz:g} Hz holds fewer than three frequency bins; "

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from birdcore.detect.marks import Marks
+from birdcore.detect.evaluation.results import TargetResult
+from birdcore.detect.evaluation.scoring import Trace
+from birdcore.detect.marks.model import Marks
 from birdcore.detect.model import DetectorModel
-from birdcore.detect.results import TargetResult
-from birdcore.detect.scoring import Trace
 from birdcore.detect.training.frames import Floats
 
 _NEUTRAL_LOGITS = (-1.0, 2.5)  # Least and most, for a miss cost of 1.

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from birdcore.errors import InputError, warn
-from birdcore.io.audio import Audio
+from birdcore.io.audio.source import Audio
 from birdcore.io.gardner.params import Params, read_params, target_name
 from birdcore.io.matfile import Variable, read_variables
 from birdcore.io.text import PathLike

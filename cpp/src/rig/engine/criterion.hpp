@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+namespace birdcore {
+
+/// Percentiles of the latest values, interpolated linearly as by numpy.percentile.
+class RunningPercentile {
+public:
+    explicit RunningPercentile(std::size_t capacity);
+    void add(double value) noexcept;
+    /// Needs at least one value.
+    [[nodiscard]] double at(double percentile) const noexcept;
+    [[nodiscard]] std::size_t size() const noexcept { return size_; }
+
+private:
+    std::vector<double> by_age_, sorted_;
+    std::size_t size_ = 0, oldest_ = 0;
+};
+
+/// A condition on one measurement: above a threshold, below one, or between two.
+class Criterion {
+public:
+    struct Config {
+        /// Given both, the fixed value serves until there are enough renditions for the percentile.
+        std::optional<double> above, below, above_percentile, below_percentile;
+        std::size_t history = 1;      ///< renditions that the percentiles are taken over
+        std::size_t min_history = 1;  ///< how many of them must have been heard
+        std::vector<double> earlier;  ///< measurements from before a restart, oldest first
+    };
+    enum class Answer { kMet, kNotMet, kUnmeasured, kWarmingUp };
+
+    explicit Criterion(const Config& config);
+
+    [[nodiscard]] bool is_set() const noexcept { return above_.is_set() || below_.is_set(); }
+    /// The thresholds in force, from earlier renditions only. NaN where there is none.
+    [[nodiscard]] double above() const noexcept { return threshold(above_); }
+    [[nodiscard]] double below() const noexcept { return threshold(below_); }
+    [[nodiscard]] Answer judge(double value) const noexcept;
+    /// Lets a measurement move the percentiles. NaN is ignored.
+    void learn(double value) noexcept;
+
+private:
+    struct Bound {
+        std::optional<double> value, percentile;
+        [[nodiscard]] bool is_set() const noexcept { return value || percentile; }
+    };
+    [[nodiscard]] double threshold(const Bound& bound) const noexcept;
+
+    Bound above_, below_;
+    std::size_t min_history_;
+    RunningPercentile recent_;
+};
+
+}  // namespace birdcore

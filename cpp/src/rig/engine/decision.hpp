@@ -1,0 +1,51 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <limits>
+#include <optional>
+
+#include "rig/board/ttl_sink.hpp"
+#include "rig/engine/engine_config.hpp"
+
+namespace birdcore {
+
+/// What became of a rendition. All but the first three are reasons for withholding feedback.
+enum class Verdict {
+    kDelivered,
+    kDeliveredWithoutTtl,
+    kCatch,
+    kNoRule,
+    kFeedback,
+    kSequence,
+    kHours,
+    kUnvoiced,
+    kWarmUp,
+    kPitch,
+    kDuration,
+    kLevel,
+    kRateLimit,
+    kNoBoard,
+};
+
+/// One target, as judged by one rule: a row of the event log.
+struct Decision {
+    static constexpr double kNone = std::numeric_limits<double>::quiet_NaN();
+
+    int bird = 0;
+    int target = 0;
+    int rule = -1;
+    int source_id = 0;
+    std::int64_t sample = 0;
+    std::int64_t lost_samples = 0;
+    std::int64_t wall_ns = 0;
+    std::int64_t action_sample = -1;  ///< when feedback began, or would have in a catch trial
+    std::optional<TtlTicket> ttl;     ///< if one was due at once, and the board accepted it
+    float score = 0;
+    Verdict verdict = Verdict::kNoRule;
+    std::array<double, kMeasures> value{kNone, kNone, kNone};
+    std::array<double, kMeasures> above{kNone, kNone, kNone};  ///< thresholds in force
+    std::array<double, kMeasures> below{kNone, kNone, kNone};
+};
+
+}  // namespace birdcore

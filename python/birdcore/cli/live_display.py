@@ -1,0 +1,113 @@
+"""What `birdcore live` shows: a table on a terminal, plain lines anywhere else."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import logging.handlers
+import queue
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from birdcore.rig.live.monitor import BirdStatus, RigStatus
+from birdcore.rig.record.writer import logger
+
+if TYPE_CHECKING:
+    from birdcore.rig.live.rig import Rig
+
+_REFRESH_S = 0.2
+_BUSY_LINE_S = 10.0  # between plain status lines while events come
+_IDLE_LINE_S = 600.0
+_METER_CELLS = 12
+_METER_RANGE_DB = 60.0
+
+
+def _print_plain(line: str) -> None:
+    with contextlib.suppress(OSError):  # a closed pipe must not end an experiment
+        print(line, file=sys.stderr, flush=True)
+
+
+class Messages:
+    """The rig's messages, queued so that a paused terminal holds up nothing but the display."""
+
+    def __init__(self) -> None:
+        self._records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+
+    @contextlib.contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Collect for the length of a block, then print what is left."""
+        handler, level = logging.handlers.QueueHandler(self._records), logger.level
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+            self.show()
+
+    def show(self, write: Callable[[str], None] = _print_plain) -> None:
+        """Write those that have come."""
+        while not self._records.empty():
+            record = self._records.get()
+            when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(record.created))
+            kind = "warning: " if record.levelno >= logging.WARNING else ""
+            write(f"{when} {kind}{record.getMessage()}")
+
+
+def _meter(bird: BirdStatus) -> Text:
+    n_lit = round(_METER_CELLS * min(1, max(0, 1 + bird.peak_db / _METER_RANGE_DB)))
+    colour = "red" if bird.peak_db > -0.1 else "yellow" if bird.peak_db > -6 else "green"
+    return Text.assemble(
+        ("#" * n_lit, colour), ("." * (_METER_CELLS - n_lit), "dim"), f" {bird.peak_db:4.0f} dB"
+    )
+
+
+def render(status: RigStatus) -> Group:
+    """The table. Names are Text, so that brackets in them are not taken for markup."""
+    table = Table(box=None, pad_edge=False)
+    for heading in ("bird", "level", "clipped", "target", "heard", "delivered", "catch"):
+        table.add_column(
+            heading, justify="left" if heading in ("bird", "level", "target") else "right"
+        )
+    for bird in status.birds:
+        clipped = Text(str(bird.n_clipped_samples), "red" if bird.n_clipped_samples else "")
+        first = [Text(bird.name), _meter(bird), clipped]
+        for target, n in bird.counts.items():
+            table.add_row(*first, Text(target), *map(str, (n["heard"], n["delivered"], n["catch"])))
+            first = [Text()] * 3
+    priority = "real-time priority" if status.realtime else "ordinary priority"
+    lines = [Text(f"{status.health}, {priority}", "bold red" if status.stalled else "")]
+    if status.board:
+        lines.append(Text(f"trigger box: {status.board}"))
+    return Group(Text(), table, *lines, Text("Ctrl-C stops.", "dim"))
+
+
+def show_until_stopped(rig: Rig, messages: Messages) -> None:
+    """Keep the user informed until the rig stops."""
+    console = Console(stderr=True)
+    if console.is_terminal and not console.is_dumb_terminal:
+        with (
+            contextlib.suppress(OSError),  # the terminal has gone
+            Live(
+                console=console, auto_refresh=False, transient=True, redirect_stdout=False
+            ) as live,
+        ):
+            while not rig.wait(_REFRESH_S):
+                messages.show(lambda line: console.print(Text(line), soft_wrap=True))
+                live.update(render(rig.status), refresh=True)
+    shown_at, shown_counts = time.monotonic(), None
+    while not rig.wait(_REFRESH_S):
+        messages.show()
+        status = rig.status
+        counts = [bird.counts for bird in status.birds]
+        if time.monotonic() - shown_at > (_IDLE_LINE_S if counts == shown_counts else _BUSY_LINE_S):
+            shown_at, shown_counts = time.monotonic(), counts
+            _print_plain(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {status}")

@@ -1,0 +1,1 @@
+"""A detector's triggers, compared with the true moments."""

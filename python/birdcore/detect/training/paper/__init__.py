@@ -1,0 +1,1 @@
+"""The recipe of Pearre et al. (2017)."""

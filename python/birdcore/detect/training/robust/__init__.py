@@ -1,0 +1,1 @@
+"""The default recipe, made for a few dozen renditions."""

@@ -1,0 +1,171 @@
+"""Reading an experiment file. Whatever is wrong is reported with its place, before any audio."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import replace
+from pathlib import Path
+
+from birdcore.errors import BirdcoreError
+from birdcore.io.text import read_text
+from birdcore.rig.experiment.model import (
+    DAY_S,
+    ONSET,
+    RECORD_MODES,
+    Bird,
+    DetectorCopy,
+    Experiment,
+    Hardware,
+    Limits,
+    Onsets,
+    RecordingPlan,
+)
+from birdcore.rig.experiment.rules import MAX_CHANNEL, read_rule
+from birdcore.rig.experiment.toml_section import Section, numeric_keys
+
+FORMAT_VERSION = 1
+MAX_BYTES = 256 << 10
+MAX_BIRDS = 64
+MAX_RULES = 64
+RATES_HZ = (1000, 1_000_000)
+BLOCKS = (0, 65536)
+LATENCIES_S = (0.0001, 1.0)
+SEEDS = (0, 2**63 - 1)
+
+_HOURS = re.compile(r"\s*(\d{1,2}):([0-5]\d)\s*[-\u2013]\s*(\d{1,2}):([0-5]\d)\s*")
+_FOLDER_NAME = re.compile(r"\w([\w .+#()-]{0,62}[\w)])?")
+
+
+def read_experiment(path: Path) -> Experiment:
+    """The experiment, with its detectors and sounds loaded."""
+    text = read_text(path, what="experiment file", max_bytes=MAX_BYTES)
+    top = Section.parse(text, path)
+    version = top.integer("format_version", FORMAT_VERSION, 1, 1_000_000)
+    if version > FORMAT_VERSION:
+        top.fail("format_version", f"version {version} needs a newer birdcore; this one reads 1")
+    top.allow("bird", "audio", "board", "limits", "recording", "seed", "format_version")
+    sections = top.tables("bird")
+    if not 1 <= len(sections) <= MAX_BIRDS:
+        top.fail(None, f"has {len(sections)} birds; give 1 to {MAX_BIRDS} [[bird]] tables")
+    limits = _limits(top, Limits())
+    experiment = Experiment(
+        hardware=_hardware(top),
+        recording=_recording(top),
+        birds=tuple(_bird(section, limits) for section in sections),
+        seed=top.integer("seed", Experiment.seed, *SEEDS),
+        text=text,
+    )
+    _check_together(experiment, sections)
+    return experiment
+
+
+def _hardware(top: Section) -> Hardware:
+    audio = top.table(
+        "audio", "device", "output_device", "rate_hz", "block_samples", "latency_s", "realtime"
+    )
+    board = top.table("board", "port", "max_age_s")
+    return Hardware(
+        device=audio.optional_text("device"),
+        output_device=audio.optional_text("output_device"),
+        rate_hz=audio.optional_number("rate_hz", *RATES_HZ),
+        block_samples=audio.integer("block_samples", Hardware.block_samples, *BLOCKS),
+        latency_s=audio.optional_number("latency_s", *LATENCIES_S),
+        realtime=audio.flag("realtime", Hardware.realtime),
+        board=board.text("port", "auto") if "board" in top else None,
+        max_age_s=board.number("max_age_s", Hardware.max_age_s, 0.001, 60),
+    )
+
+
+def _recording(top: Section) -> RecordingPlan:
+    table = top.table("recording", "mode", *numeric_keys(RecordingPlan))
+    mode = table.check_choice("mode", table.text("mode", RecordingPlan.mode), RECORD_MODES)
+    return RecordingPlan(mode, **table.numbers(RecordingPlan))
+
+
+def _limits(parent: Section, usual: Limits) -> Limits:
+    table = parent.table("limits", "hours", *numeric_keys(Limits))
+    hours_s = tuple(_hours(table, text) for text in table.texts("hours"))
+    hours_s = hours_s if "hours" in table else usual.hours_s
+    return replace(usual, hours_s=hours_s, **table.numbers(Limits))
+
+
+def _hours(table: Section, text: str) -> tuple[float, float]:
+    found = _HOURS.fullmatch(text)
+    from_s, to_s = (3600 * int(found[i]) + 60 * int(found[i + 1]) if found else 0 for i in (1, 3))
+    if from_s == to_s or from_s >= DAY_S or to_s > DAY_S:
+        table.fail("hours", f'{text!r} is not a span of the day; write it as in "08:00-20:00"')
+    return from_s, to_s
+
+
+def _bird(section: Section, limits: Limits) -> Bird:
+    section.allow("name", "channel", "detector", "rule", "speaker_channel", "onsets", "limits")
+    name = unicodedata.normalize("NFC", section.text("name"))  # macOS types accents in two parts
+    if not _FOLDER_NAME.fullmatch(name):
+        section.fail(
+            "name",
+            f"{name!r} cannot name a folder; use up to 64 letters, digits, spaces and "
+            ". + - _ # ( ), beginning and ending with a letter or digit",
+        )
+    channel = section.integer("channel", 0, 0, MAX_CHANNEL)
+    bird = Bird(
+        name=name,
+        channel=channel,
+        speaker_channel=section.integer("speaker_channel", channel, 0, MAX_CHANNEL),
+        detector=_detector(section) if "detector" in section or "onsets" not in section else None,
+        onsets=_onsets(section) if "onsets" in section else None,
+        limits=_limits(section, limits),
+        place=section.place("channel"),
+        speaker_place=section.place("speaker_channel"),
+    )
+    if bird.targets.count(ONSET) > 1:
+        section.fail("onsets", f"the detector has its own target {ONSET!r}; rename that one")
+    tables = section.tables("rule")
+    if len(tables) > MAX_RULES:
+        section.fail("rule", f"there are {len(tables)} rules; the limit is {MAX_RULES} per bird")
+    rules = [read_rule(table, number, bird) for number, table in enumerate(tables, start=1)]
+    for index, rule in enumerate(rules):
+        if rule.name in (earlier.name for earlier in rules[:index]):
+            tables[index].fail("name", f"another rule is called {rule.name!r}; rename one")
+    return replace(bird, rules=tuple(rules))
+
+
+def _detector(bird: Section) -> DetectorCopy:
+    path = bird.file("detector")
+    try:
+        return DetectorCopy.of(path)
+    except BirdcoreError as error:
+        bird.fail("detector", str(error))
+
+
+def _onsets(bird: Section) -> Onsets:
+    table = bird.table("onsets", "preset", *numeric_keys(Onsets))
+    preset = table.text("preset", Onsets.preset)
+    return Onsets(
+        preset=table.check_choice("preset", preset, ("birdsong", "speech", "paper")),
+        **table.numbers(Onsets),
+    )
+
+
+def _check_together(experiment: Experiment, sections: list[Section]) -> None:
+    """What no single bird or rule shows."""
+    speakers = {bird.speaker_channel: bird.name for bird, rule in experiment.rules() if rule.sound}
+    widths_s = experiment.pin_widths_s
+    names: set[str] = set()
+    for bird, section in zip(experiment.birds, sections, strict=True):
+        if bird.name.casefold() in names:
+            section.fail("name", f"another bird is called {bird.name!r}; rename one")
+        names.add(bird.name.casefold())
+        for rule, table in zip(bird.rules, section.tables("rule"), strict=True):
+            if rule.pulse_channel is not None and rule.pulse_channel in speakers:
+                table.fail(
+                    "pulse_channel",
+                    f"{speakers[rule.pulse_channel]} would hear the pulse as a click from the "
+                    f"speaker on output {rule.pulse_channel}; give pulse_channel another output",
+                )
+            if rule.pin is not None and rule.pulse_width_s != widths_s[rule.pin]:
+                table.fail(
+                    "pulse_width_s",
+                    f"another rule gives pin {rule.pin} a width of {widths_s[rule.pin]:g} s; "
+                    "use that width, or another pin",
+                )

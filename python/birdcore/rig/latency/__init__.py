@@ -1,0 +1,1 @@
+"""Measuring the delay of the whole loop."""

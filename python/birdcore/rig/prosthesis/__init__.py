@@ -1,0 +1,1 @@
+"""Running the prosthesis, on a sound card or on recorded pressure."""

@@ -1,0 +1,216 @@
+"""The record of a run, live or replayed: events, audio, settings and messages."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from birdcore._core import version
+from birdcore.errors import InputError
+from birdcore.io.tables.table import csv_line
+from birdcore.io.text import PathLike
+from birdcore.rig.engine import Engine
+from birdcore.rig.events import COLUMNS, History, RigEvent, event_line
+from birdcore.rig.experiment.model import Bird, DetectorCopy, Experiment, Sound
+from birdcore.rig.record.folder import AppendedFile, RunFolder, check_run_format
+from birdcore.rig.record.recorder import Recorder
+
+logger = logging.getLogger("birdcore.rig")
+
+
+class Run:
+    """Takes what an engine produces and keeps it. With no `output`, it only counts."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        kind: str,
+        *,
+        output: PathLike | None,
+        resume: bool,
+        history: PathLike | None,
+    ) -> None:
+        self.experiment = experiment
+        self.history = History.empty(experiment)
+        self._counts: Counter[tuple[str, str, str]] = Counter()
+        # A target with several rules has several rows, of which one counts as hearing it.
+        self._counting_rule = {(b.name, r.target): r.name for b, r in experiment.rules()}
+        self.folder: RunFolder | None = None
+        self._events: AppendedFile | None = None
+        self._log: AppendedFile | None = None
+        self._recorders: dict[str, Recorder] = {}
+        self._n_lost = (0, 0)
+        if history is not None:
+            check_run_format(history)
+        if output is not None:
+            self.folder = RunFolder(output, kind, resume=resume)
+        try:
+            self._open(history)
+        except BaseException:
+            self.close(undo=True)
+            raise
+
+    def _open(self, history: PathLike | None) -> None:
+        earlier = [] if history is None else [Path(history).resolve()]
+        if self.folder:
+            self._log = self.folder.open_log("rig.log", logger.warning)
+            self._events = self.folder.open_log("events.csv", self.fault)
+            if self._events.is_empty:
+                self._events.write(csv_line(COLUMNS))
+            else:
+                earlier.append(self.folder.path.resolve())
+        for folder in dict.fromkeys(earlier):
+            self.history.read(folder / "events.csv")
+        for bird, rule in self.experiment.rules():
+            if earlier and any(criterion.is_adaptive for criterion in rule.criteria):
+                n = self.history.rules[bird.name, rule.target, rule.name].n_renditions
+                say = self.note if n else self.fault
+                say(f"{bird.name}, rule {rule.name}: resuming after {n} earlier renditions")
+
+    @property
+    def keeps_audio(self) -> bool:
+        """Whether the engine must pass its input on."""
+        return self.folder is not None and self.experiment.recording.mode != "off"
+
+    def counts(self, bird: Bird) -> dict[str, dict[str, int]]:
+        """For each target, how often it was heard and how often each outcome came of it."""
+        kinds = ("heard", "delivered", "catch", "withheld")
+        return {
+            target: {kind: self._counts[bird.name, target, kind] for kind in kinds}
+            for target in bird.targets
+        }
+
+    def note(self, text: str, level: int = logging.INFO) -> None:
+        """Put a line in rig.log and on the logger `birdcore.rig`. Any thread may."""
+        if self._log:
+            self._log.write(
+                f"{datetime.now().astimezone().isoformat(timespec='milliseconds')} {text}\n"
+            )
+        logger.log(level, text)
+
+    def fault(self, text: str) -> None:
+        """Note something that the user should act on."""
+        self.note(text, logging.WARNING)
+
+    def keep_settings(self, **about: Any) -> None:
+        """Store all that is needed to repeat the run."""
+        if not self.folder:
+            return
+        experiment = self.experiment
+        detectors = {bird.name: bird.detector for bird in experiment.birds if bird.detector}
+        settings = {
+            "birdcore": version(),
+            "started": datetime.now().astimezone().isoformat(),
+            **about,
+            "detectors": {name: detector.fingerprint for name, detector in detectors.items()},
+            "experiment": experiment,
+        }
+        self.folder.keep_settings(settings)
+        if experiment.text is not None:
+            self.folder.keep(f"experiment-{self.folder.start:03}.toml", experiment.text)
+        for detector in detectors.values():
+            self.keep_detector(detector)
+        for _, rule in experiment.rules():
+            if isinstance(rule.sound, Sound):
+                digest = hashlib.sha256(rule.sound.path.read_bytes()).hexdigest()[:8]
+                self.folder.keep(f"sounds/{digest}-{rule.sound.path.name}", rule.sound.path)
+
+    def keep_detector(self, detector: DetectorCopy) -> None:
+        """Store it under the name that events.csv gives it."""
+        if self.folder:
+            self.folder.keep(f"detectors/{detector.fingerprint}.txt", detector.text)
+
+    def begin_recording(self, engine: Engine) -> None:
+        """Start on audio that begins at the engine's origin."""
+        if not (self.folder and self.keeps_audio):
+            return
+        origin = engine.origin
+
+        plan, folder = self.experiment.recording, self.folder.path / "recordings"
+        for bird in self.experiment.birds:
+            if origin.bird in (None, bird.name):
+                self._recorders[bird.name] = Recorder(
+                    folder / bird.name,
+                    plan,
+                    engine.rate_hz,
+                    origin.sample,
+                    engine.time_of,
+                    self.fault,
+                )
+
+    def end_recording(self) -> None:
+        """Finish the files that are open."""
+        while self._recorders:
+            self._recorders.popitem()[1].close()
+
+    def drain(
+        self, engine: Engine, publish: Callable[[list[RigEvent]], None] | None = None
+    ) -> list[RigEvent]:
+        """Store what the engine has produced. `publish` gets the events before audio is written."""
+        audio = engine.take_audio()  # first, so that every event in it is known below
+        for bird in self.experiment.birds:
+            if recorder := self._recorders.get(bird.name):
+                recorder.hold(audio[:, bird.channel].copy())
+        events = [self._place(event, engine) for event in engine.take_events()]
+        for event in events:
+            key = event.bird, event.target
+            self._counts[*key, event.outcome] += 1
+            self._counts[*key, "heard"] += event.rule == self._counting_rule.get(key, "")
+        if self._events:
+            self._events.write("".join(map(event_line, events)))
+        if publish and events:
+            publish(events)
+        for recorder in self._recorders.values():
+            recorder.write()
+        if self._log:
+            self._log.flush()
+        return events
+
+    def _place(self, event: RigEvent, engine: Engine) -> RigEvent:
+        """The event with its start and its place in a recording."""
+        if not self.folder:
+            return event
+        event = replace(event, start=self.folder.start)
+        recorder = self._recorders.get(event.bird)
+        label = None if event.reason == "feedback" else event.target
+        if recorder and (place := recorder.mark(engine.origin.sample + event.sample, label)):
+            name = place[0].relative_to(self.folder.path).as_posix()
+            return replace(event, recording=name, recording_s=place[1])
+        return event
+
+    def report_losses(self, engine: Engine) -> None:
+        """Say what has gone missing since the last call."""
+        n_lost = engine.losses()
+        n_rows, n_samples = (a - b for a, b in zip(n_lost, self._n_lost, strict=True))
+        self._n_lost = n_lost
+        if n_rows > 0:
+            self.fault(f"{n_rows} events came faster than they could be logged, and are missing")
+        if n_samples > 0:
+            self.fault(
+                f"the disk fell behind: {n_samples / engine.rate_hz:.3f} s of the recordings are "
+                "silence. Triggers were not affected"
+            )
+        for bird, sample in engine.take_undelivered():
+            self.fault(
+                f"{self.experiment.birds[bird].name}: the delayed delivery for sample {sample}, "
+                "logged as delivered, was dropped because the audio or the board stopped first"
+            )
+
+    def close(self, *, undo: bool = False) -> None:
+        """Finish every file. Raises InputError if events.csv could not be completed."""
+        self.end_recording()
+        complete = self._events is None or self._events.close()
+        if self._log:
+            self._log.close()
+        if self.folder:
+            self.folder.release(undo=undo)
+            if not complete and not undo:
+                raise InputError(
+                    f"{self.folder.path / 'events.csv'} is incomplete: the disk is full"
+                )

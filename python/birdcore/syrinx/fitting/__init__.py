@@ -1,0 +1,1 @@
+"""Recovering motor gestures from song."""

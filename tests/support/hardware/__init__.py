@@ -1,0 +1,1 @@
+"""Virtual sound cards and a simulated trigger box."""

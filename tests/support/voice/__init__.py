@@ -1,0 +1,1 @@
+"""Signals and scores for the syrinx and the prosthesis."""
