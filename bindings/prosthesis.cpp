@@ -47,15 +47,15 @@ py::array_t<double> listen(const py::handle& listening, const py::handle& pressu
 std::unique_ptr<ProsthesisProcessor> make_processor(const py::handle& listening,
                                                     const VoiceConfig& voice,
                                                     const py::handle& gesture_rows, double delay_s,
-                                                    std::size_t channel,
-                                                    std::size_t output_channel) {
+                                                    std::size_t channel, std::size_t output_channel,
+                                                    std::size_t n_outputs) {
     const bool inverted = listening.attr("inverted").cast<bool>();
     Prosthesis::Config config{to_listener(listening), inverted, voice, {}, delay_s};
     const auto rows = borrow<double>(gesture_rows, "gestures");
     for (std::size_t i = 0; i + 3 < rows.size(); i += 4) {
         config.gestures.push_back({rows[i], {rows[i + 1], rows[i + 2], rows[i + 3]}});
     }
-    return std::make_unique<ProsthesisProcessor>(config, channel, output_channel);
+    return std::make_unique<ProsthesisProcessor>(config, channel, output_channel, n_outputs);
 }
 
 py::list take_events(ProsthesisProcessor& processor) {
@@ -86,7 +86,8 @@ BIRDCORE_BINDINGS(prosthesis, m) {
     bind_audio_processor(processor);
     processor
         .def(py::init(&make_processor), py::arg("listening"), py::arg("voice"), py::arg("gestures"),
-             py::arg("delay_s"), py::arg("channel"), py::arg("output_channel"))
+             py::arg("delay_s"), py::arg("channel"), py::arg("output_channel"),
+             py::arg("n_outputs"))
         .def("take_events", take_events)
         .def("take_pressure", take_pressure);
 }

@@ -70,13 +70,15 @@ void bind_experiment(py::module_& m) {
         .def_readwrite("hours_s", &Limits::hours_s)
         .def_readwrite("max_per_minute", &Limits::max_per_minute)
         .def_readwrite("min_interval_samples", &Limits::min_interval_samples)
-        .def_readwrite("guard_samples", &Limits::guard_samples);
+        .def_readwrite("guard_samples", &Limits::guard_samples)
+        .def_readwrite("earlier_deliveries", &Limits::earlier_deliveries);
     bind_struct<BirdConfig>(m, "BirdConfig")
         .def_readwrite("channel", &BirdConfig::channel)
         .def_readwrite("speaker_channel", &BirdConfig::speaker_channel)
         .def_readwrite("onset_target", &BirdConfig::onset_target)
         .def_readwrite("limits", &BirdConfig::limits)
-        .def_readwrite("rules", &BirdConfig::rules);
+        .def_readwrite("rules", &BirdConfig::rules)
+        .def_readwrite("rules_id", &BirdConfig::rules_id);
 }
 
 NamedSource&& unused(NamedSource& source) {
@@ -154,6 +156,8 @@ BIRDCORE_BINDINGS(rig, m) {
         .def_readonly("bird", &Decision::bird)
         .def_readonly("target", &Decision::target)
         .def_readonly("rule", &Decision::rule)
+        .def_readonly("rules_id", &Decision::rules_id)
+        .def_readonly("limited_sample", &Decision::limited_sample)
         .def_readonly("source_id", &Decision::source_id)
         .def_readonly("sample", &Decision::sample)
         .def_readonly("lost_samples", &Decision::lost_samples)
@@ -193,8 +197,10 @@ BIRDCORE_BINDINGS(rig, m) {
                  const py::ssize_t n_frames = std::ssize(frames) / n_inputs;
                  return bindings::to_array(std::move(frames), {n_frames, n_inputs});
              })
-        .def("take_peak", [](Engine& e, std::size_t bird) { return e.meters(bird).take_peak(); })
-        .def("n_clipped", [](Engine& e, std::size_t bird) { return e.meters(bird).n_clipped(); })
+        .def("take_peak",
+             [](Engine& e, std::size_t bird) { return e.peak_meter(bird).take_peak(); })
+        .def("n_clipped",
+             [](Engine& e, std::size_t bird) { return e.peak_meter(bird).n_clipped(); })
         .def("losses",
              [](Engine& e) {
                  const Engine::Losses lost = e.losses();
@@ -202,6 +208,10 @@ BIRDCORE_BINDINGS(rig, m) {
              })
         .def("offer", [](Engine& e, std::size_t bird,
                          NamedSource& next) { return e.detector(bird).offer(unused(next)); })
+        .def("offer_rules", &Engine::offer_rules)
+        .def("has_rules_on_offer",
+             [](Engine& e, std::size_t bird) { return e.rules(bird).has_offer(); })
+        .def("rules_in_use", [](Engine& e, std::size_t bird) { return e.rules(bird).id_in_use(); })
         .def("detector_in_use",
              [](Engine& e, std::size_t bird) { return e.detector(bird).id_in_use(); });
 }

@@ -13,8 +13,8 @@ from birdcore import Recording, read_audio, train
 from birdcore._core.stream import callback_address
 from birdcore.detect import training
 from birdcore.rig.engine import Engine
-from birdcore.rig.events import History
 from birdcore.rig.experiment.options import load_experiment
+from birdcore.rig.history import History
 from birdcore.rig.replay import Replay
 from support.whistles import read_events, whistles, write_experiment
 
@@ -62,7 +62,7 @@ def test_callback_cost(native, detector, song, tmp_path, figure, benchmark):
     """Eight birds sing at once, with pitch, noise and recording."""
     timer = native("callback_timer.cpp", "-O2")
     experiment = load_experiment(write_birds(tmp_path, detector), {})
-    engine = Engine(experiment, RATE_HZ, History.empty(experiment), keep_audio=True)
+    engine = Engine(experiment, RATE_HZ, History(), keep_audio=True)
     engine.ask_for_realtime(False)
     frames = np.stack([np.roll(song, 300_007 * n) for n in range(N_BIRDS)], axis=1)
     output = np.zeros((BLOCK_SAMPLES, N_BIRDS), np.float32)
@@ -108,6 +108,7 @@ class Loop:
     rate_hz = RATE_HZ
     n_channels = 1
     note = None
+    holds_floats = False
 
     def decode(self, start, stop):
         at = start % len(self.audio)

@@ -3,6 +3,7 @@
 import os
 
 from birdcore.detect.target_suggestion import Suggestion, suggest
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output
 from birdcore.io.recordings import OneRecording, Recordings
 from birdcore.report.targets import write_targets_page
@@ -29,7 +30,7 @@ def suggest_targets(
         detector: The file that the suggested command writes.
     """
     if page is not None:
-        check_output(page)
+        check_output(page, Kind.PAGE)
     suggestion, profile, command = suggest(recordings, example, from_s, to_s, channel, detector)
     if page is not None:
         write_targets_page(page, suggestion, profile, command)

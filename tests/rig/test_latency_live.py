@@ -39,7 +39,7 @@ def test_it_plays_the_signal_and_times_what_returns(tmp_path, signal, options):
     found = json.loads(result.stdout)
     assert found["latencies_ms"] == pytest.approx(expected_ms, abs=1e-3)
     assert found["lead_ms"] == (None if options else pytest.approx(expected_ms.mean(), abs=1e-3))
-    played = card.output(2)
+    played = card.output()
     played = played[np.flatnonzero(played[:, 0])[0] :][: len(signal)]
     assert np.array_equal(played[:, 0], signal[:, 0])
     assert np.array_equal(np.flatnonzero(np.diff(played[:, 1]) > 0) + 1, MARKS)

@@ -1,20 +1,16 @@
 """`birdcore live` through real PortAudio, on the ALSA file plugin."""
 
-import os
 import re
-import select
-import shutil
 import signal
-import subprocess
 import textwrap
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from birdcore import find_events, read_audio, replay
 from support.detectors import firing_on, random_model
+from support.hardware.piped_rig import POLITE
 from support.hardware.simulated_board import simulated_board, unplugged_board, wait_until  # noqa: F401
 from support.hardware.virtual_audio import AlsaFiles
 from support.whistles import (
@@ -26,8 +22,6 @@ from support.whistles import (
     write_experiment,
 )
 
-# The plugin is unpaced: at real-time priority it would take a whole core from everything else.
-POLITE = "[audio]\nrealtime = false\n"
 TTL = 'target = "a"\nactions = ["ttl", "pulse"]\npin = 8\npulse_width_s = 0.002'
 
 
@@ -40,64 +34,6 @@ def assert_starts_on(card, samples, run):
     (delay_samples,) = set(np.subtract(starts_of(card.output()[:, 0]), samples))
     stated_ms = re.search(r"([\d.]+) ms in, ([\d.]+) ms out", (run / "rig.log").read_text())
     assert 0 <= delay_samples / RATE_HZ * 1e3 <= sum(map(float, stated_ms.groups())) + 0.1
-
-
-class PipedRig:
-    """A running rig whose microphone is a pipe, so that the test decides when audio comes."""
-
-    def __init__(self, folder):
-        self.card, self.run, self.process = AlsaFiles(folder), folder / "run", None
-        self.pipe = os.open(self.card.input_path, os.O_RDWR)
-
-    def start(self, path, disk_mb=None):
-        """With `disk_mb`, the run lies on a file system of that size, which goes with the rig."""
-        within = ()
-        if disk_mb:
-            self.run.mkdir()
-            mount = f'mount -t tmpfs -o size={disk_mb}m disk "$0" && exec "$@"'
-            within = ("unshare", "--map-root-user", "--mount", "sh", "-c", mount, self.run)
-            if not shutil.which("unshare") or subprocess.call([*within, "true"]):
-                pytest.skip("needs leave to mount a tmpfs in a private namespace (unshare)")
-        options = ("-o", self.run, "--device", self.card.device, "--block", 256)
-        self.process = self.card.start("-m", "birdcore", "live", path, *options, within=within)
-        if disk_mb:
-            self.run = Path(f"/proc/{self.process.pid}/root{self.run}")
-        wait_until(lambda: "listening" in self.log())
-        return self
-
-    def log(self):
-        assert self.process.poll() in (None, 0), self.process.stderr.read()
-        return (self.run / "rig.log").read_text() if (self.run / "rig.log").exists() else ""
-
-    def events(self):
-        return read_events(self.run)
-
-    def _has_room(self):
-        return select.select([], [self.pipe], [], 0)[1]
-
-    def sing(self, audio):
-        # Whole blocks only: the plugin takes a short read for the end of its file.
-        for block in audio[: len(audio) // 1024 * 1024].reshape(-1, 1024):
-            wait_until(self._has_room)
-            os.write(self.pipe, block.tobytes())
-
-    def hum_until(self, words):
-        def hum():
-            if self._has_room():
-                os.write(self.pipe, bytes(4096))
-            return words in self.log()
-
-        wait_until(hum)
-
-
-@pytest.fixture
-def piped_rig(tmp_path):
-    rig = PipedRig(tmp_path)
-    yield rig.start
-    if rig.process:
-        rig.process.kill()
-        rig.process.communicate()
-    os.close(rig.pipe)
 
 
 def test_real_song_pulses_on_exactly_the_samples_of_detect(tmp_path, data_dir):

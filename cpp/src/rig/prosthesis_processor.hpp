@@ -17,10 +17,12 @@ public:
         std::int64_t wall_ns;
     };
 
-    /// The stream has just enough channels to reach these two.
+    /// The stream has just enough inputs to reach `channel`. Its other outputs are silent.
     ProsthesisProcessor(const Prosthesis::Config& config, std::size_t channel,
-                        std::size_t output_channel)
-        : AudioProcessor({config.voice.rate_hz, channel + 1, output_channel + 1}),
+                        std::size_t output_channel, std::size_t n_outputs)
+        : AudioProcessor(
+              {config.voice.rate_hz, channel + 1, std::max(n_outputs, output_channel + 1)}),
+          output_channel_(output_channel),
           prosthesis_(config) {}
 
     // For one other thread to empty. They hold what comes in more than two minutes.
@@ -42,7 +44,7 @@ private:
                 [this](const Prosthesis::Event& event) { report(event); },
                 [this](float mean) { pressure_.push(mean); });
             for (std::size_t i = 0; i < n; ++i) {
-                block.output[((first + i + 1) * n_outputs) - 1] = sound[i];
+                block.output[((first + i) * n_outputs) + output_channel_] = sound[i];
             }
         }
     }
@@ -60,6 +62,7 @@ private:
     static constexpr std::size_t kPiece = 256;
     SpscQueue<StampedEvent> events_{1U << 14U};
     SpscQueue<float> pressure_{1U << 16U};
+    std::size_t output_channel_;
     Prosthesis prosthesis_;
     AudioBlock stamp_{};  // the latest block, for its times
 };

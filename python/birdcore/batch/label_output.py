@@ -74,7 +74,7 @@ def raven_blocks(batch: Batch, finished: Iterable[Finished]) -> Iterator[bytes]:
 
 
 def label_paths(
-    batch: Batch, recordings: Sequence[Recording], folder: Path, format: LabelFormat
+    command: str, recordings: Sequence[Recording], folder: Path, format: LabelFormat
 ) -> list[Path]:
     """Name a file for each recording, repeating the folders that the recordings lie in.
 
@@ -82,7 +82,7 @@ def label_paths(
     """
     paths = [Path(os.path.abspath(each.path or each.name)) for each in recordings]
     root = os.path.commonpath([path.parent for path in paths])
-    ending = f".{batch.name}.selections.txt" if format == "raven" else f".{batch.name}.txt"
+    ending = f".{command}.selections.txt" if format == "raven" else f".{command}.txt"
     several_channels = len({each.channel for each in recordings}) > 1
     bare = {path: path.with_suffix("") for path in paths}
     stems = bare if len(set(bare.values())) == len(bare) else {path: path for path in paths}

@@ -23,9 +23,11 @@ from birdcore.batch.runner import as_item, count_of, results_of
 from birdcore.batch.task import Batch, Result
 from birdcore.batch.workers import ExecutorLike
 from birdcore.errors import UsageError, warn
+from birdcore.io.file_kinds import AUDIO_SUFFIXES, Kind
 from birdcore.io.labels.model import LabelFormat
 from birdcore.io.output import check_output, encode, is_stream
-from birdcore.io.recordings import AUDIO_SUFFIXES, Recording
+from birdcore.io.paths import local_path
+from birdcore.io.recordings import Recording
 from birdcore.io.tables.table import csv_line, write_blocks
 
 
@@ -134,20 +136,19 @@ def _checkpoint(batch: Batch, folder: Path | None) -> Iterator[Checkpoint]:
     saved.close(keep=False)
 
 
-def _check_destination(output: Path, to_folder: bool, recordings: list[Recording]) -> None:
-    if to_folder:
-        output.mkdir(parents=True, exist_ok=True)
-        return
+def check_destination(
+    batch_name: str, recordings: list[Recording], output: Path, format: LabelFormat
+) -> list[Path] | None:
+    """Refuse an output that would replace data. For a folder, return each recording's file."""
+    if wants_folder(output, format, len(recordings)):
+        paths = label_paths(batch_name, recordings, output, format)
+        for path in filter(Path.exists, paths):
+            check_output(path, Kind.RESULTS)
+        return paths
     if output.suffix.lower() in AUDIO_SUFFIXES:
         raise UsageError(f"{output} is the name of a recording; write the table to a .csv or .txt")
-    paths = [each.path for each in recordings if each.path]
-    check_output(output, paths)
-    if output.suffix.lower() == ".csv" and output.is_file():
-        stem = os.path.abspath(output.with_suffix(""))
-        if any(os.path.splitext(os.path.abspath(path))[0] == stem for path in paths):
-            with output.open("rb") as file:
-                if not file.read(100).startswith(b"file,channel,"):  # As an earlier result does.
-                    raise UsageError(f"{output} holds a recording's labels; write to another file")
+    check_output(output, Kind.RESULTS, [each.path for each in recordings])
+    return None
 
 
 def write_batch(
@@ -164,11 +165,13 @@ def write_batch(
     Until ``output`` is complete, finished recordings are kept in the folder ``output.partial``.
     If every recording fails, nothing is written, so an earlier table survives.
     """
-    to_folder = wants_folder(output, format, len(recordings))
-    folder = None
-    if output is not None:
-        _check_destination(output, to_folder, recordings)
-        if to_folder:
+    folder = paths = None
+    if output is None:
+        wants_folder(output, format, len(recordings))  # One track cannot hold several.
+    else:
+        output = local_path(output)
+        if paths := check_destination(batch.name, recordings, output, format):
+            output.mkdir(parents=True, exist_ok=True)
             folder = output / f"{batch.name}.partial"
         elif not is_stream(output):
             folder = output.with_name(output.name + ".partial")
@@ -190,11 +193,10 @@ def write_batch(
                 for result in results:  # First, so that a kill leaves no half-made output about.
                     run.save(result)
             finished = run.in_order(results)
-            if output is not None and to_folder:
-                paths = label_paths(batch, recordings, output, format)
+            if paths:
                 _write_each(batch, finished, dict(zip(recordings, paths, strict=True)), format)
             elif len(run.summary.failures) < len(recordings):
-                write_blocks(output, _blocks(batch, finished, format))
+                write_blocks(output, _blocks(batch, finished, format), Kind.RESULTS)
     return run.summary
 
 
@@ -203,4 +205,4 @@ def _write_each(
 ) -> None:
     for each in finished:
         paths[each.recording].parent.mkdir(parents=True, exist_ok=True)
-        write_blocks(paths[each.recording], _blocks(batch, [each], format))
+        write_blocks(paths[each.recording], _blocks(batch, [each], format), Kind.RESULTS)

@@ -88,13 +88,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.showwarning = _show_warning
         try:
             _build_app(wanted)(arguments, prog_name="birdcore")
+            return
         except BirdcoreError as error:
             _fail(error, 2 if isinstance(error, UsageError) else 1)
         except OSError as error:
             where = "" if error.filename is None else f"{os.fsdecode(error.filename)}: "
             _fail(f"{where}{error.strerror or error}", 1)
         except MemoryError:
-            _fail("out of memory; try fewer or shorter recordings", 1)
+            pass  # Until this block ends, the traceback keeps hold of what filled the memory.
+        except ImportError as error:
+            if not any(sign in str(error) for sign in ("failed to map", "allocate memory")):
+                raise
+    _fail("out of memory; close other programs, or try fewer or shorter files", 1)
 
 
 def start() -> None:

@@ -11,10 +11,10 @@ import typer
 
 from birdcore.batch.cluster import connect
 from birdcore.batch.runner import Batch, count_of
-from birdcore.batch.writer import Summary, write_batch
+from birdcore.batch.writer import Summary, check_destination, write_batch
 from birdcore.errors import UsageError
-from birdcore.io.recordings import Channel, find_recordings
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike, local_path
+from birdcore.io.recordings import Channel, Recording, find_recordings
 from birdcore.io.units import parse_time
 
 
@@ -128,6 +128,14 @@ def _describe(summary: Summary) -> str:
         f"{count_of(summary.n_rows, 'row')} from {count_of(summary.n_recordings, 'recording')} "
         f"({length if seconds >= 60 else f'{seconds:.1f} s'}){failed}"
     )
+
+
+def check_batch_output(
+    command: str, recordings: list[Recording], output: Path | None, format: TableFormat
+) -> None:
+    """Refuse now, for a command that has long work or other outputs before its batch."""
+    if output is not None and output != Path("-"):
+        check_destination(command, recordings, local_path(output), format.value)
 
 
 def run_batch_command(

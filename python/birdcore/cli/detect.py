@@ -20,7 +20,9 @@ from birdcore.detect.model import DetectorModel
 from birdcore.detect.scan import event_batch
 from birdcore.detect.swift_output import swift_lines
 from birdcore.errors import BirdcoreError, UsageError
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output, encode
+from birdcore.io.paths import local_path
 from birdcore.io.recordings import Recording, find_recordings
 from birdcore.io.tables.table import write_blocks
 
@@ -45,8 +47,8 @@ def main(
     Each is the sample at which the live rig would send its pulse.
     """
     model = DetectorModel.load(detector)
-    if output is not None and output.is_file():
-        check_output(output, [detector])
+    if output is not None and local_path(output).is_file():
+        check_output(output, Kind.RESULTS, [detector])
     if not swift:
         batch = event_batch(model, debounce_s=debounce)
         run_batch_command(
@@ -63,7 +65,7 @@ def main(
     else:
         found = find_recordings(recordings, parse_channels(channel))
         if output is not None:
-            check_output(output, [recording.path for recording in found])
+            check_output(output, Kind.RESULTS, [recording.path for recording in found])
         _write_swift_lines(model, found, debounce or 0, output)
 
 
@@ -84,6 +86,6 @@ def _write_swift_lines(
                 cause = str(error).removeprefix(f"{recording.name}: ")
                 typer.echo(f"error: {recording.name}: {cause}", err=True)
 
-    write_blocks(output, (encode(line + "\n") for line in lines()))
+    write_blocks(output, (encode(line + "\n") for line in lines()), Kind.RESULTS)
     if failed:
         raise typer.Exit(1)

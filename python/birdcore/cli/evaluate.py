@@ -17,7 +17,8 @@ from birdcore.cli.common import (
 )
 from birdcore.detect.evaluation.evaluate import evaluate
 from birdcore.detect.marks.model import TOLERANCE_S
-from birdcore.io.output import check_output
+from birdcore.io.file_kinds import Kind
+from birdcore.io.output import check_outputs
 
 NegativesOption = Annotated[
     list[Path] | None,
@@ -70,8 +71,8 @@ def main(
     test_wav: TestWavOption = None,
 ) -> None:
     """Count a detector's hits, misses and false triggers, and measure its latency and jitter."""
-    for path in filter(None, (report, test_wav)):
-        check_output(path)
+    inputs = [detector, labels, example, *(recordings or ()), *(negatives or ())]
+    check_outputs((report, Kind.PAGE), (test_wav, Kind.TEST_SIGNAL), inputs=inputs)
     evaluation = evaluate(
         detector,
         recordings or (),

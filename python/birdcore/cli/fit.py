@@ -8,7 +8,8 @@ import typer
 
 from birdcore.cli.common import ChannelOption, FromOption, ToOption, time_option
 from birdcore.cli.voice_options import IntegratorOption, PresetOption, SetOption, change_voice
-from birdcore.io.output import check_output
+from birdcore.io.file_kinds import Kind
+from birdcore.io.output import check_outputs
 from birdcore.syrinx.fitting.fit import fit
 from birdcore.syrinx.settings import VoiceSettings
 
@@ -54,8 +55,7 @@ def main(
     emg_channel: Annotated[int, typer.Option(min=0, metavar="N", help="Its channel.")] = 0,
 ) -> None:
     """Recover the motor gestures that `birdcore synth` turns back into a recorded song."""
-    for path in filter(None, (output, report)):
-        check_output(path, inputs=[p for p in (recording, pressure, emg) if p])
+    check_outputs((output, Kind.GESTURES), (report, Kind.PAGE), inputs=[recording, pressure, emg])
     result = fit(
         recording,
         channel=channel,

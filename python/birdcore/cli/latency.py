@@ -8,6 +8,7 @@ import typer
 
 from birdcore.cli.common import DeviceOption, OutputDeviceOption, time_option
 from birdcore.errors import UsageError
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output
 from birdcore.report.latency import plot_latency
 from birdcore.rig.latency.measure import DEFAULT_DURATION_S, measure_latency
@@ -53,7 +54,7 @@ def main(
     output to input 1. `birdcore evaluate --test-wav` writes the signal.
     """
     if output is not None:
-        check_output(output)
+        check_output(output, Kind.PICTURE, [signal, detector])
         if output.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise UsageError(f"{output}: the curve is a picture; end it in .png, .svg or .pdf")
     result = measure_latency(

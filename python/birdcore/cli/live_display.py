@@ -39,6 +39,7 @@ class Messages:
 
     def __init__(self) -> None:
         self._records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+        self.last_fault = ""
 
     @contextlib.contextmanager
     def collecting(self) -> Iterator[None]:
@@ -59,6 +60,8 @@ class Messages:
             record = self._records.get()
             when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(record.created))
             kind = "warning: " if record.levelno >= logging.WARNING else ""
+            if kind:
+                self.last_fault = f"{when[5:16]} {record.getMessage()}"
             write(f"{when} {kind}{record.getMessage()}")
 
 
@@ -70,24 +73,43 @@ def _meter(bird: BirdStatus) -> Text:
     )
 
 
-def render(status: RigStatus) -> Group:
-    """The table. Names are Text, so that brackets in them are not taken for markup."""
-    table = Table(box=None, pad_edge=False)
-    for heading in ("bird", "level", "clipped", "target", "heard", "delivered", "catch"):
-        table.add_column(
-            heading, justify="left" if heading in ("bird", "level", "target") else "right"
-        )
-    for bird in status.birds:
-        clipped = Text(str(bird.n_clipped_samples), "red" if bird.n_clipped_samples else "")
-        first = [Text(bird.name), _meter(bird), clipped]
-        for target, n in bird.counts.items():
-            table.add_row(*first, Text(target), *map(str, (n["heard"], n["delivered"], n["catch"])))
-            first = [Text()] * 3
+def render(status: RigStatus, n_lines: int = 24, last_fault: str = "") -> Group:
+    """The state in at most `n_lines`. What is wrong comes first, and targets give way to it.
+
+    Names are Text, so that brackets in them are not taken for markup.
+    """
     priority = "real-time priority" if status.realtime else "ordinary priority"
     lines = [Text(f"{status.health}, {priority}", "bold red" if status.stalled else "")]
     if status.board:
         lines.append(Text(f"trigger box: {status.board}"))
-    return Group(Text(), table, *lines, Text("Ctrl-C stops.", "dim"))
+    if clipped := [bird.name for bird in status.birds if bird.n_clipped_samples]:
+        lines.append(Text(f"has clipped: {', '.join(clipped)}", "red"))
+    if last_fault:
+        lines.append(Text(f"last warning: {last_fault}", "yellow"))
+    table = Table(box=None, pad_edge=False)
+    for heading in ("bird", "level", "clipped", "target", "heard", "delivered", "catch"):
+        is_text = heading in ("bird", "level", "target")
+        table.add_column(heading, justify="left" if is_text else "right", no_wrap=True)
+    rows = [row for bird in status.birds for row in _rows(bird)]
+    n_shown = max(0, n_lines - len(lines) - 3)  # less a blank line, the headings and the last line
+    for row in rows[:n_shown]:
+        table.add_row(*row)
+    more = f"{len(rows) - n_shown} more targets need a taller window. " * (len(rows) > n_shown)
+    for line in lines:
+        line.no_wrap, line.overflow = True, "ellipsis"
+    return Group(Text(), *lines, table, Text(f"{more}Ctrl-C stops.", "dim"))
+
+
+def _rows(bird: BirdStatus) -> Iterator[list[Text]]:
+    clipped = Text(str(bird.n_clipped_samples), "red" if bird.n_clipped_samples else "")
+    first = [Text(bird.name), _meter(bird), clipped]
+    for target, n in bird.counts.items():
+        yield [
+            *first,
+            Text(target),
+            *(Text(str(n[kind])) for kind in ("heard", "delivered", "catch")),
+        ]
+        first = [Text()] * 3
 
 
 def show_until_stopped(rig: Rig, messages: Messages) -> None:
@@ -102,7 +124,7 @@ def show_until_stopped(rig: Rig, messages: Messages) -> None:
         ):
             while not rig.wait(_REFRESH_S):
                 messages.show(lambda line: console.print(Text(line), soft_wrap=True))
-                live.update(render(rig.status), refresh=True)
+                live.update(render(rig.status, console.height, messages.last_fault), refresh=True)
     shown_at, shown_counts = time.monotonic(), None
     while not rig.wait(_REFRESH_S):
         messages.show()

@@ -16,10 +16,10 @@ from birdcore.cli.common import (
     SchedulerOption,
     TableFormat,
     ToOption,
+    check_batch_output,
     parse_channels,
     run_batch_command,
 )
-from birdcore.io.output import check_output
 from birdcore.io.recordings import find_recordings
 from birdcore.motifs.discovery import choose_example
 from birdcore.motifs.search import motif_batch
@@ -52,10 +52,9 @@ def main(
 
     Without --example, a typical motif is picked from the recordings.
     """
-    if output is not None and format == TableFormat.csv:
-        check_output(output)
     channels = parse_channels(channel)
     found = find_recordings(recordings, channels)
+    check_batch_output("motifs", found, output, format)
     chosen, sample = choose_example(found, example, from_s, to_s, channel=channels)
     if example is None:
         print(f"The example is {chosen}.", file=sys.stderr)

@@ -21,11 +21,13 @@ from birdcore.cli.common import (
     TableFormat,
     TierOption,
     ToOption,
+    check_batch_output,
     parse_channels,
     run_batch_command,
     time_option,
 )
 from birdcore.errors import UsageError
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output, encode
 from birdcore.io.recordings import one_recording
 from birdcore.io.tables.table import write_blocks
@@ -100,8 +102,9 @@ def main(
     options: dict[str, Any] = {"preset": name, "channel": chosen_channel, **settings}
 
     if plot is not None:
-        check_output(plot)
         recording = one_recording(recordings, options["channel"])  # type: ignore[arg-type]
+        check_batch_output("onsets", [recording], output, format)
+        check_output(plot, Kind.PICTURE, [labels])
         plot_onsets(onset_spikes(recording, from_s=from_s, to_s=to_s, **options), plot)
     if is_scored:
         options |= {"labels": labels, "tier": tier, "jobs": jobs}
@@ -142,13 +145,15 @@ def _write_score(
 ) -> None:
     output = None if output == Path("-") else output
     if output is not None:
-        check_output(output)
+        check_output(output, Kind.RESULTS, [options["labels"]])
     with connect(scheduler) if scheduler else contextlib.nullcontext() as executor:
         score = (score_phones if phones else score_onsets)(recordings, executor=executor, **options)
     fields = {
         name: None if isinstance(value, float) and math.isnan(value) else value
         for name, value in dataclasses.asdict(score).items()
     }
-    write_blocks(output, [encode(f"{json.dumps(fields, indent=2) if as_json else score}\n")])
+    write_blocks(
+        output, [encode(f"{json.dumps(fields, indent=2) if as_json else score}\n")], Kind.RESULTS
+    )
     if score.failures:
         raise typer.Exit(1)

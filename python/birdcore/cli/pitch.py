@@ -12,6 +12,8 @@ from birdcore.cli.common import (
     OutputOption,
     RecordingsArgument,
     SchedulerOption,
+    TableFormat,
+    check_batch_output,
     parse_channels,
     run_batch_command,
     time_option,
@@ -76,6 +78,7 @@ def main(
     if plot is not None:
         from birdcore.report.pitch import write_plots
 
+        check_batch_output("pitch", found, output, TableFormat.csv)
         write_plots(job, found, plot)
     run_batch_command(
         job.batch(), recordings, channel=channel, output=output, jobs=jobs, scheduler=scheduler

@@ -14,6 +14,7 @@ from birdcore.cli.common import (
     time_option,
 )
 from birdcore.errors import UsageError
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output
 from birdcore.prosthesis.calibration import (
     DEFAULT_MAX_DELAY_S,
@@ -82,7 +83,7 @@ def calibrate(
     labels: LabelsOption = None,
 ) -> None:
     """Fit the voice to one intact motif, and learn to recognise it in muted pressure."""
-    check_output(output)
+    check_output(output, Kind.PROSTHESIS, [song, pressure, labels, *muted, *(more or [])])
     prosthesis = calibrate_prosthesis(
         Gestures.load(song) if song.suffix.lower() == ".csv" else song,
         pressure,
@@ -112,7 +113,7 @@ def recalibrate(
     labels: LabelsOption = None,
 ) -> None:
     """Set the thresholds from today's pressure, keeping the template and the voice."""
-    check_output(output)
+    check_output(output, Kind.PROSTHESIS, [labels, *muted, *(more or [])])
     prosthesis = recalibrate_prosthesis(
         file, muted=[*muted, *(more or [])], channel=channel, rate_hz=rate_hz, labels=labels
     )

@@ -9,7 +9,8 @@ from birdcore.cli.common import FromOption, ToOption
 from birdcore.cli.voice_options import IntegratorOption, PresetOption, SetOption, change_voice
 from birdcore.errors import warn
 from birdcore.io.audio.source import write_wav
-from birdcore.io.output import check_output
+from birdcore.io.file_kinds import Kind
+from birdcore.io.output import check_outputs
 from birdcore.syrinx.gestures import Gestures
 from birdcore.syrinx.voice import DEFAULT_RATE_HZ, synth
 
@@ -39,8 +40,7 @@ def main(
     ] = None,
 ) -> None:
     """Turn motor gestures into song, with the voice that the file carries or the default one."""
-    for path in filter(None, (output, plot)):
-        check_output(path, inputs=[gestures_file])
+    check_outputs((output, Kind.SYNTHETIC_SONG), (plot, Kind.PICTURE), inputs=[gestures_file])
     gestures = Gestures.load(gestures_file)
     assignments = [*(assignments or ()), *([] if seed is None else [f"seed={seed}"])]
     settings = change_voice(gestures.settings, integrator, preset, assignments)
@@ -50,7 +50,7 @@ def main(
             f"{settings.integrator} its pitch differs by up to a semitone"
         )
     audio = synth(gestures, rate_hz=rate_hz, settings=settings, from_s=from_s or 0.0, to_s=to_s)
-    write_wav(output, audio, rate_hz)
+    write_wav(output, audio, rate_hz, kind=Kind.SYNTHETIC_SONG)
     if plot is not None:
         from birdcore.report.syrinx import plot_voice
 

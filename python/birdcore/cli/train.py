@@ -19,7 +19,8 @@ from birdcore.cli.common import (
 )
 from birdcore.cli.evaluate import ExampleOption, NegativesOption, TestWavOption, ToleranceOption
 from birdcore.errors import UsageError
-from birdcore.io.output import check_output
+from birdcore.io.file_kinds import Kind
+from birdcore.io.output import check_outputs
 
 
 class Recipe(enum.StrEnum):
@@ -109,8 +110,8 @@ def main(
         return
     if output is None:
         raise UsageError("give -o FILE, to say where the detector goes")
-    for path in filter(None, (output, test_wav)):
-        check_output(path)
+    inputs = [labels, example, *recordings, *(negatives or ())]  # --start-from may be replaced
+    check_outputs((output, Kind.DETECTOR), (test_wav, Kind.TEST_SIGNAL), inputs=inputs)
     low_hz, high_hz = band or (None, None)
     settings = TrainingSettings(
         rate_hz=rate,

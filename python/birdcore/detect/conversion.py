@@ -10,9 +10,11 @@ from birdcore.detect.detector import Detector, DetectorLike, as_model
 from birdcore.detect.model import DetectorModel
 from birdcore.detect.parts import Step
 from birdcore.errors import BirdcoreWarning, InputError, UsageError, warn
+from birdcore.io.file_kinds import Kind
 from birdcore.io.matfile import is_matfile
 from birdcore.io.output import check_output, write_text
-from birdcore.io.text import PathLike, read_text
+from birdcore.io.paths import PathLike
+from birdcore.io.text import read_text
 
 DetectorFormat: TypeAlias = Literal["birdcore", "swift"]
 
@@ -34,7 +36,7 @@ def convert(
     """
     if format not in (None, "birdcore", "swift"):
         raise UsageError(f"format is {format!r}; use birdcore or swift")
-    check_output(output)
+    check_output(output, Kind.DETECTOR)
     if Path(output).suffix.lower() == ".mat":
         raise UsageError(
             f"cannot write {output}: the lab's MATLAB programs need a network object that only "
@@ -47,7 +49,9 @@ def convert(
     if add_z_score:
         model = _with_z_score(model, name)
     format = format or ("swift" if is_ours else "birdcore")
-    write_text(output, _swift_text(model, name) if format == "swift" else model.to_text())
+    write_text(
+        output, _swift_text(model, name) if format == "swift" else model.to_text(), Kind.DETECTOR
+    )
     return format
 
 
@@ -55,7 +59,7 @@ def _open(detector: DetectorLike, output: PathLike) -> tuple[str, DetectorModel,
     """Return what messages call the detector, its model, and whether it is birdcore's."""
     if isinstance(detector, Detector | DetectorModel):
         return "the detector", as_model(detector), True
-    check_output(output, [detector])
+    check_output(output, Kind.DETECTOR, [detector])
     if is_matfile(detector):
         return str(detector), DetectorModel.load(detector), False
     text = read_text(detector, what="detector file")

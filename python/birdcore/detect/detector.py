@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 from birdcore._core import detect as _detect
 from birdcore.detect.model import DetectorModel
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 
 
 class Event(NamedTuple):

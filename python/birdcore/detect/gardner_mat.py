@@ -12,7 +12,7 @@ from birdcore.detect.parts import Layer, SpectrogramSettings, Step, Target
 from birdcore.errors import InputError, warn
 from birdcore.io.gardner.params import target_name
 from birdcore.io.matfile import read_variables
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 
 MAX_DETECTOR_BYTES = 64 << 20
 _MIN_FFT_SIZE = 256  # The trainer pads shorter windows.

@@ -10,9 +10,11 @@ import numpy as np
 from birdcore._core import detector_model as _file
 from birdcore.detect.parts import Layer, SpectrogramSettings, Step, Target
 from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.file_kinds import Kind
 from birdcore.io.matfile import is_matfile
 from birdcore.io.output import write_text
-from birdcore.io.text import PathLike, read_bytes
+from birdcore.io.paths import PathLike
+from birdcore.io.text import read_bytes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,4 +76,4 @@ class DetectorModel:
         return _file.format(self, lab_keys_only)
 
     def save(self, path: PathLike) -> None:
-        write_text(path, self.to_text())
+        write_text(path, self.to_text(), Kind.DETECTOR)

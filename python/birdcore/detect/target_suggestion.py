@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from birdcore.detect.marks.from_song_mat import song_clips, song_path
 from birdcore.errors import UsageError
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import OneRecording, Recordings, find_recordings
-from birdcore.io.text import PathLike
 from birdcore.motifs.discovery import choose_example
 from birdcore.motifs.example import Example
 from birdcore.motifs.target_choice import Profile, profile_motif
@@ -81,7 +81,7 @@ def _song_file_example(path: Path, *example_options: object) -> tuple[Example, l
 
 def _word(path: str | os.PathLike[str]) -> str:
     """A path that a command will not take for an option."""
-    text = os.fspath(path)
+    text = os.path.expanduser(path)  # in quotes, a shell would not
     return os.path.join(os.curdir, text) if text.startswith("-") else text
 
 

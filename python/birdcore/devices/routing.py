@@ -86,6 +86,14 @@ def find_output(
     )
 
 
+def _in_pairs(n_outputs: int, card: SoundCard) -> int:
+    """How many outputs to open so that the next one stays silent.
+
+    Given an odd number, PortAudio and the drivers copy the last to its neighbour, to make stereo.
+    """
+    return n_outputs + (n_outputs % 2 if n_outputs < card.n_outputs else 0)
+
+
 def choose_route(
     *,
     device: str | int | None = None,
@@ -95,12 +103,15 @@ def choose_route(
     rate_hz: float | None = None,
     preferred_rates_hz: Sequence[float] = (),
 ) -> Route:
-    """Find the devices and a rate: `rate_hz` if given, else a preferred one, else their own."""
+    """Find the devices and a rate: `rate_hz` if given, else a preferred one, else their own.
+
+    The route may have one more output than was asked for, which must be fed silence.
+    """
     source = find_sound_card(device, "input")
     sink = find_output(source, device, output_device) if n_outputs else None
     ends: list[tuple[SoundCard, Direction, int]] = [(source, "input", n_inputs)]
     if sink is not None:
-        ends.append((sink, "output", n_outputs))
+        ends.append((sink, "output", n_outputs := _in_pairs(n_outputs, sink)))
     for card, direction, n_channels in ends:
         if n_channels > card.n_channels(direction):
             raise UsageError(

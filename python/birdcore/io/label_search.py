@@ -1,51 +1,26 @@
 """Finding the labels of a recording: beside it, or in one table for many recordings."""
 
+import contextlib
 import itertools
+import math
 import operator
 import os
 import re
-import unicodedata
 from collections import defaultdict
 from pathlib import Path, PureWindowsPath
 
 from birdcore.errors import InputError, warn
 from birdcore.io.labels.any_format import read_segments
-from birdcore.io.labels.model import Labels
+from birdcore.io.labels.file_names import ENDINGS, fold, name_parts
+from birdcore.io.labels.model import Labels, labels_of
 from birdcore.io.labels.segment import Segment
-from birdcore.io.recordings import AUDIO_SUFFIXES, Recording
-from birdcore.io.text import PathLike
+from birdcore.io.labels.whisperseg import holds_labels
+from birdcore.io.paths import PathLike, local_path
+from birdcore.io.recordings import Recording
+from birdcore.io.tables.rows import shorten
 
-# What follows NAME or NAME.wav in the name of a label file, in order of preference.
-_ENDINGS = (
-    ".csv", ".not.mat", ".textgrid", ".table.1.selections.txt", ".selections.txt", ".audacity.txt",
-    ".labels.csv", "_labels.csv", "_annotations.csv", ".labels.txt", "_labels.txt", "_label.txt",
-    ".tsv", ".txt",
-)  # fmt: skip
 _RAVEN_TABLE = re.compile(r"\.table\.\d+\.selections\.txt$")
 _OVERRUN_S = 0.05  # Decoders of MP3 disagree on a file's length by a frame or two.
-
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _without_audio_suffix(name: str) -> str:
-    stem, suffix = os.path.splitext(name)
-    return stem if suffix in AUDIO_SUFFIXES else name
-
-
-def _parts(path: PathLike) -> list[str]:
-    """Split a path from any system, for comparison from the file's name backwards."""
-    *folders, name = [_fold(part) for part in PureWindowsPath(path).parts] or [""]
-    return [_without_audio_suffix(name), *(f for f in reversed(folders) if f != "..")]
-
-
-def _as_labels(segments: list[Segment], channel: int) -> Labels:
-    if len({segment.channel for segment in segments} - {None}) > 1:
-        segments = [segment for segment in segments if segment.channel in (channel, None)]
-    return Labels(
-        [s.onset_s for s in segments], [s.offset_s for s in segments], [s.label for s in segments]
-    )
 
 
 class LabelFinder:
@@ -59,94 +34,177 @@ class LabelFinder:
 
     def __init__(self, table: PathLike | None = None, tier: str | None = None) -> None:
         self._table, self._tier = table, tier
-        self._listings: dict[Path, dict[str, str]] = {}
+        self._listings: dict[Path, dict[str, list[str]]] = {}
         self._rows: dict[str, dict[str, list[Segment]]] = defaultdict(dict)  # By stem, then file.
-        self._claimed: dict[str, Recording] = {}
+        self._claimed: dict[str, Recording] = {}  # By the table's cell, or by the label file.
+        self._folders: set[Path] = set()
         for segment in read_segments(table, tier) if table is not None else ():
-            self._rows[_parts(segment.file)[0]].setdefault(segment.file, []).append(segment)
+            self._rows[name_parts(segment.file)[0]].setdefault(segment.file, []).append(segment)
         if "" in self._rows and len(self._rows) > 1:
             onset_s = self._rows[""][""][0].onset_s
             raise InputError(f"{table}: the label at {onset_s:g} s names no file; fill that in")
 
     def find(self, recording: Recording) -> Labels | None:
         """Return the recording's labels, or None if it has none."""
-        labels, origin = recording.labels, recording.name
+        labels, origin, segments = recording.labels, recording.name, None
         if labels is None and self._table is not None:
-            labels, origin = self._from_table(recording), str(self._table)
+            segments, origin = self._from_table(recording), str(self._table)
         elif labels is None and (files := self.files_beside(recording)):
-            labels, origin = self._from_files(recording, files), str(files[0])
+            segments, origin = self._from_files(recording, files), str(files[0])
+        if segments is not None:
+            labels = labels_of(self._of_channel(segments, recording, origin), origin)
         if labels:
             _check_within_audio(labels, recording, origin)
         return labels
+
+    def check_table_was_used(self) -> None:
+        """Call after the last `find`. Rows for recordings that exist elsewhere are no surprise."""
+        unused = [
+            file for rows in self._rows.values() for file in rows if file not in self._claimed
+        ]
+        if unused and self._folders and not self._claimed:
+            raise InputError(
+                f"{self._table}: no row names any of the recordings; its file column holds "
+                f"{shorten(unused[0])}, where a recording's name or path should be"
+            )
+        places = [local_path(self._table or "").parent, Path(), *self._folders]
+        lost = [f for f in unused if not any(os.path.isfile(p / _native(f)) for p in places)]
+        if lost and self._claimed:
+            warn(
+                f"{self._table}: left out the rows of {len(lost)} file(s) that are not among the "
+                f"recordings, such as {shorten(lost[0])}"
+            )
 
     def files_beside(self, recording: Recording) -> list[Path]:
         """Return the label files named after a recording, the preferred one first."""
         if recording.path is None:
             return []
         listing = self._listing(recording.path.parent)
-        name, stem = _fold(recording.path.name), _fold(recording.path.stem)
-        names = [base + ending for ending in _ENDINGS for base in (name, stem)]
+        name, stem = fold(recording.path.name), fold(recording.path.stem)
+        names = [base + ending for ending in ENDINGS for base in (name, stem)]
         # Labels keep their old name when the audio is converted, as from .cbin to FLAC.
         names += [f"{stem}{s}.not.mat" for s in (".wav", ".cbin") if stem + s not in listing]
-        folder = Path(recording.name).parent
-        return [folder / listing[each] for each in dict.fromkeys(names) if each in listing]
+        folder = local_path(recording.name).parent
+        files = [folder / file for each in dict.fromkeys(names) for file in listing.get(each, ())]
+        return [file for file in files if file.suffix.lower() != ".json" or holds_labels(file)]
 
-    def _listing(self, folder: Path) -> dict[str, str]:
+    def _listing(self, folder: Path) -> dict[str, list[str]]:
         if folder not in self._listings:
-            try:
-                names = sorted(os.listdir(folder), reverse=True)
-            except OSError:
-                names = []  # Opening the recording will name the cause.
-            self._listings[folder] = {
-                _RAVEN_TABLE.sub(".table.1.selections.txt", _fold(name)): name for name in names
-            }
+            listing = self._listings.setdefault(folder, {})
+            with contextlib.suppress(OSError):  # Opening the recording will name the cause.
+                for name in sorted(os.listdir(folder)):
+                    usual = _RAVEN_TABLE.sub(".table.1.selections.txt", fold(name))
+                    listing.setdefault(usual, []).append(name)
         return self._listings[folder]
 
-    def _from_files(self, recording: Recording, files: list[Path]) -> Labels:
+    def _of_channel(
+        self, segments: list[Segment], recording: Recording, origin: str
+    ) -> list[Segment]:
+        named = sorted({segment.channel for segment in segments if segment.channel is not None})
+        if named in ([], [recording.channel]):
+            return segments
+        with recording.open(quiet=True) as source:
+            n_channels = source.n_channels
+        if len(named) == 1:  # Two microphones on one bird, or song beside pressure, share labels.
+            if n_channels > 1:
+                warn(
+                    f"{origin}: these labels are for --channel {named[0]}, but are used for "
+                    f"channel {recording.channel} of {recording.name}"
+                )
+            return segments
+        if recording.channel not in named or named[-1] >= n_channels:
+            warn(
+                f"{origin}: has labels for the channels {', '.join(map(str, named))}, counted from "
+                f"0, and {recording.name} has {n_channels}; only those for --channel "
+                f"{recording.channel} are used"
+            )
+        return [segment for segment in segments if segment.channel in (recording.channel, None)]
+
+    def _from_files(self, recording: Recording, files: list[Path]) -> list[Segment] | None:
+        other = self._claimed.setdefault(f"{files[0].absolute()} {recording.channel}", recording)
+        if other.path != recording.path and _equally_long(other, recording):
+            warn(
+                f"{recording.name} has the length and the labels of {other.name}, so it is taken "
+                "for a copy, and left out"
+            )
+            return None
         segments = read_segments(files[0], self._tier)
-        if len({segment.file for segment in segments}) > 1:
-            stem = _parts(recording.name)[0]
-            segments = [segment for segment in segments if _parts(segment.file)[0] == stem]
+        if len(stems := {name_parts(segment.file)[0] for segment in segments} - {""}) > 1:
+            if (stem := name_parts(recording.name)[0]) not in stems:
+                raise InputError(
+                    f"{files[0]}: holds the labels of {len(stems)} recordings, and no row names "
+                    f"{recording.name}; give it as the table of labels (--labels)"
+                )
+            if not all(segment.file for segment in segments):
+                raise InputError(f"{files[0]}: some labels name no file; fill that in")
+            segments = [segment for segment in segments if name_parts(segment.file)[0] == stem]
         if len(files) > 1:
             others = " and ".join(file.name for file in files[1:])
             warn(f"{recording.name}: using the labels in {files[0].name}, not {others}")
-        return _as_labels(segments, recording.channel)
+        return segments
 
-    def _from_table(self, recording: Recording) -> Labels | None:
-        rows = self._rows.get("") or self._rows.get(_parts(recording.name)[0], {})
-        scores = {file: self._similarity(file, recording) for file in rows}
-        best = [file for file, score in scores.items() if score == max(scores.values()) > 0]
+    def _from_table(self, recording: Recording) -> list[Segment] | None:
+        self._folders.add(recording.path.parent if recording.path else Path())
+        rows = self._rows.get("") or self._rows.get(name_parts(recording.name)[0], {})
+        files = self._names_for(recording, list(rows))
+        for file in files:
+            other = self._claimed.setdefault(file, recording)
+            if (other.path or other.name) != (recording.path or recording.name):
+                cause = f"{file} could be" if file else "with no file column, it could label"
+                raise InputError(
+                    f"{self._table}: {cause} {other.name} or {recording.name}; give each row's "
+                    "path, with its folder, in a column named 'file'"
+                )
+            if fold(file).endswith(".not.mat") and len(self._claimed) == 1:
+                warn(f"{self._table}: {file} is taken to mean {recording.name}, and so on")
+        return [segment for file in files for segment in rows[file]] if files else None
+
+    def _names_for(self, recording: Recording, files: list[str]) -> list[str]:
+        """The cells that mean this recording: the surest, and its other spellings."""
+        scores = {file: self._similarity(file, recording) for file in files}
+        top = max(scores.values(), default=0)
+        best = [file for file in files if scores[file] == top > 0]
         if not best:
-            return None
-        if len({tuple(_parts(file)) for file in best}) > 1:
+            return []
+        if math.isfinite(top) and len({tuple(name_parts(file)) for file in best}) > 1:
             raise InputError(
                 f"{self._table}: both {best[0]} and {best[1]} could be {recording.name}; write "
                 "the paths relative to the table's folder"
             )
-        other = self._claimed.setdefault(best[0], recording)
-        if (other.path or other.name) != (recording.path or recording.name):
-            cause = f"{best[0]} could be" if best[0] else "with no file column, it could label"
-            raise InputError(
-                f"{self._table}: {cause} {other.name} or {recording.name}; give each row's path, "
-                "with its folder, in a column named 'file'"
-            )
-        return _as_labels([segment for file in best for segment in rows[file]], recording.channel)
+
+        def is_another_spelling(file: str) -> bool:
+            folders = zip(name_parts(file), name_parts(best[0]), strict=False)
+            agrees = scores[file] % 1 > 0 or all(theirs == ours for theirs, ours in folders)
+            return scores[file] > 0 and agrees and not self._existing(file)
+
+        return [file for file in files if file in best or is_another_spelling(file)]
+
+    def _existing(self, file: str) -> list[Path]:
+        places = [local_path(self._table or "").parent / _native(file), _native(file)]
+        return [place.resolve() for place in places if os.path.isfile(place)]
 
     def _similarity(self, file: str, recording: Recording) -> float:
         """Score how surely a cell of the file column means this recording; 0 if it does not."""
         if not file or recording.path is None:
             return 1
-        written = Path(file.replace("\\", "/"))
-        places = [Path(self._table or "").parent / written, written]
-        existing = [place.resolve() for place in places if os.path.isfile(place)]
+        existing = self._existing(file)
         if recording.path.resolve() in existing:
             return float("inf")
-        theirs, ours = _parts(file), _parts(recording.path)
+        theirs, ours = name_parts(file), name_parts(recording.path)
         n_shared = sum(itertools.takewhile(bool, map(operator.eq, theirs, ours)))
         if n_shared == len(theirs):
             return n_shared + 0.5
         # An absolute path from another computer still counts, by as much of it as agrees.
         return n_shared if PureWindowsPath(file).anchor and not existing else 0
+
+
+def _native(file: str) -> Path:
+    return local_path(file.replace("\\", "/"))
+
+
+def _equally_long(one: Recording, other: Recording) -> bool:
+    with one.open(quiet=True) as first, other.open(quiet=True) as second:
+        return abs(first.duration_s - second.duration_s) <= _OVERRUN_S
 
 
 def _check_within_audio(labels: Labels, recording: Recording, origin: str) -> None:

@@ -5,19 +5,18 @@ and can crash the process on a damaged file. Objects and structs are skipped unr
 """
 
 import math
-import os
 import struct
 import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.errors import InputError
-from birdcore.io.text import PathLike, too_large, unreadable
+from birdcore.io.paths import PathLike, local_path
+from birdcore.io.text import too_large, unreadable
 
 #: Text; texts, from a cell array or a matrix's rows; numbers in MATLAB's shape; or anything else.
 Variable: TypeAlias = str | list[str] | NDArray[np.floating[Any]] | None
@@ -36,13 +35,13 @@ _STORED_AS |= {13: "u8", 17: "u2", 18: "u4"}
 def is_matfile(path: PathLike) -> bool:
     """Whether the file begins as MAT files do. A pipe is not looked into."""
     try:
-        return Path(path).is_file() and _first_bytes(path).startswith(b"MATLAB")
+        return local_path(path).is_file() and _first_bytes(path).startswith(b"MATLAB")
     except OSError:
         return False
 
 
 def _first_bytes(path: PathLike) -> bytes:
-    with Path(path).open("rb") as file:
+    with local_path(path).open("rb") as file:
         return file.read(_HEADER_BYTES)
 
 
@@ -144,8 +143,8 @@ def _read_level5(
     path: PathLike, order: str, names: Collection[str], allowance: _Allowance
 ) -> dict[str, Variable]:
     variables: dict[str, Variable] = {}
-    position, size = _HEADER_BYTES, os.stat(path).st_size
-    with Path(path).open("rb") as file:
+    position, size = _HEADER_BYTES, local_path(path).stat().st_size
+    with local_path(path).open("rb") as file:
         for _ in range(_MAX_VARIABLES):
             if position + 8 > size:
                 return variables
@@ -234,7 +233,7 @@ def _read_hdf5(
 ) -> dict[str, Variable]:
     import h5py
 
-    with Path(path).open("rb") as stream, h5py.File(stream) as file:
+    with local_path(path).open("rb") as stream, h5py.File(stream) as file:
         # Links to other files are not followed.
         own = [name for name in names if isinstance(file.get(name, getlink=True), h5py.HardLink)]
         return {name: _read_dataset(file[name], allowance) for name in own}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import glob
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -22,14 +21,11 @@ from birdcore.io.audio.source import (
     check_rate,
     open_audio,
 )
+from birdcore.io.file_kinds import AUDIO_SUFFIXES
 from birdcore.io.labels.model import Labels
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike, expand_pattern, identity, local_path
 
-AUDIO_SUFFIXES = (
-    ".wav", ".wave", ".rf64", ".w64", ".bwf", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif",
-    ".aiff", ".aifc", ".au", ".caf", ".sph", ".nist", ".cbin",
-)  # fmt: skip
-_COMPANION_SUFFIXES = (".rec", ".tmp", ".mat", ".csv", ".tsv", ".txt", ".textgrid")
+_COMPANION_SUFFIXES = (".rec", ".tmp", ".mat", ".csv", ".tsv", ".txt", ".textgrid", ".json")
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", ".ds_store")
 _MAX_ARRAY_CHANNELS = 1024
 _SYSTEM_FOLDERS = ("__MACOSX", "$RECYCLE.BIN", "System Volume Information", "@eaDir", "lost+found")
@@ -50,7 +46,7 @@ class Recording:
     @classmethod
     def from_file(cls, path: PathLike, channel: int = 0) -> Recording:
         """Refer to one channel of an audio file."""
-        return cls(os.fspath(path), check_channel(channel), Path(path).absolute())
+        return cls(os.fspath(path), check_channel(channel), local_path(path).absolute())
 
     @classmethod
     def from_array(
@@ -72,7 +68,7 @@ class Recording:
     def open(self, *, quiet: bool = False) -> AudioSource:
         """Open for reading in pieces. With ``quiet``, a warning is left in ``source.note``."""
         if self._array is not None:
-            return AudioSource(self._array, self.channel)
+            return AudioSource(self._array, self.channel, quiet=quiet)
         return open_audio(self.path or self.name, self.channel, name=self.name, quiet=quiet)
 
     def read(self, from_s: float | None = None, to_s: float | None = None) -> tuple[Audio, float]:
@@ -134,14 +130,13 @@ def _walk(folder: str, visited: set[str]) -> Iterator[str]:
             yield entry.path
 
 
-def _files(path: str) -> list[str]:
-    if os.path.isdir(path):
-        return list(_walk(path, set()))
-    if not os.path.exists(path) and (matches := sorted(glob.glob(path))):
-        return [
-            file for match in matches for file in _files(match)
-        ]  # Windows shells leave * to us.
-    return [path]
+def _files(path: PathLike) -> list[str]:
+    visited: set[str] = set()
+    return [
+        file
+        for match in expand_pattern(path)
+        for file in (_walk(match, visited) if os.path.isdir(match) else [match])
+    ]
 
 
 def _is_array_pair(item: object) -> bool:
@@ -192,7 +187,7 @@ def find_recordings(inputs: Recordings, channel: Channel = 0) -> list[Recording]
         if isinstance(item, tuple | list):
             new = [Recording.from_array(*item, name=f"array {index}", channel=first)]
         else:
-            files = _files(os.fspath(item))  # type: ignore[call-overload]
+            files = _files(item)  # type: ignore[arg-type]
             if not files:
                 empty_folders.append(str(item))
             new = [Recording.from_file(file, first) for file in _unseen(files, seen)]
@@ -208,7 +203,7 @@ def find_recordings(inputs: Recordings, channel: Channel = 0) -> list[Recording]
         if not found:
             raise InputError(message)
         warn(message)
-    return _without_companions(found)
+    return _without_companions(_without_links(found, seen))
 
 
 def _without_companions(found: list[Recording]) -> list[Recording]:
@@ -232,9 +227,23 @@ def _without_companions(found: list[Recording]) -> list[Recording]:
 
 def _unseen(files: list[str], seen: set[str]) -> Iterator[str]:
     for file in files:
-        if (key := os.path.normcase(os.path.abspath(file))) not in seen:
+        if (key := identity(file)) not in seen:
             seen.add(key)
             yield file
+
+
+def _without_links(found: list[Recording], seen: set[str]) -> list[Recording]:
+    """Drop a symbolic link whose file is listed under its own name too."""
+    links = {
+        each.name: os.path.realpath(each.path)
+        for each in found
+        if each.path and os.path.islink(each.path) and identity(os.path.realpath(each.path)) in seen
+    }
+    links = {name: real for name, real in links.items() if not os.path.islink(real)}
+    for name, real in list(links.items())[:1]:
+        others = f" (and likewise {len(links) - 1} more)" if len(links) > 1 else ""
+        warn(f"{name} is a link to {real}, which is listed too; it counts once{others}")
+    return [each for each in found if each.name not in links]
 
 
 def one_recording(recording: OneRecording, channel: int = 0) -> Recording:

@@ -2,12 +2,9 @@
 
 import codecs
 import os
-from pathlib import Path
-from typing import TypeAlias
 
 from birdcore.errors import InputError, warn
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from birdcore.io.paths import PathLike, local_path
 
 MEGABYTE = 1 << 20
 MAX_TEXT_BYTES = 64 * MEGABYTE
@@ -37,7 +34,7 @@ def unreadable(path: PathLike, error: OSError) -> InputError:
     """Return the error for a file that the operating system would not give us."""
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path}: no such file; check the name and the folder")
-    if os.path.isdir(path) and not isinstance(error, PermissionError):
+    if os.path.isdir(local_path(path)) and not isinstance(error, PermissionError):
         return InputError(f"{path}: this is a folder; give one file")
     return InputError(f"{path}: cannot be read: {error.strerror or error}")
 
@@ -54,7 +51,7 @@ def too_large(path: PathLike, what: str, max_bytes: int) -> InputError:
 def check_size(path: PathLike, what: str, max_bytes: int) -> None:
     """Refuse a file that is missing or larger than ``max_bytes``, without reading it."""
     try:
-        size = Path(path).stat().st_size
+        size = local_path(path).stat().st_size
     except OSError as error:
         raise unreadable(path, error) from error
     if size > max_bytes:
@@ -66,7 +63,7 @@ def read_bytes(path: PathLike, *, what: str, max_bytes: int) -> bytes:
     check_size(path, what, max_bytes)
     data = bytearray()
     try:
-        with Path(path).open("rb") as file:
+        with local_path(path).open("rb") as file:
             while len(data) <= max_bytes and (piece := file.read(MEGABYTE)):
                 data += piece
     except OSError as error:
@@ -79,16 +76,22 @@ def read_bytes(path: PathLike, *, what: str, max_bytes: int) -> bytes:
 def read_text(path: PathLike, *, what: str = "text file", max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Return a file's text with LF line ends. ``what`` names the kind of file in messages."""
     data = read_bytes(path, what=what, max_bytes=max_bytes)
-    for signature, kind in _NOT_TEXT.items():
-        if data.startswith(signature):
-            raise InputError(f"{path}: this is {kind}")
+    refuse_other_formats(data, path)
     text = _decode(data, path).rstrip("\x1a")  # DOS marked the end of a file with Ctrl-Z.
     if "\0" in text:
         raise InputError(f"{path}: holds binary data where text was expected ({what})")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def refuse_other_formats(data: bytes, path: PathLike) -> None:
+    """Say what to do with a workbook or the like, given its first bytes."""
+    for signature, kind in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{path}: this is {kind}")
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that the first bytes give away, if any."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -101,7 +104,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _decode(data: bytes, path: PathLike) -> str:
-    encoding = _marked_encoding(data)
+    encoding = marked_encoding(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.errors import InputError, UsageError
+from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.file_kinds import AUDIO_SUFFIXES
 from birdcore.io.numbers import is_number
-from birdcore.io.recordings import AUDIO_SUFFIXES, Recording, Recordings, find_recordings
+from birdcore.io.paths import expand_pattern, identity
+from birdcore.io.recordings import Recording, Recordings, find_recordings
 from birdcore.io.tables.reader import Sheet, find_sheet, no_header
 from birdcore.io.tables.rows import SEPARATORS, split_rows
 from birdcore.io.text import read_text
@@ -26,6 +28,7 @@ _COLUMNS = {
 }
 _MAX_TABLE_BYTES = 128 << 20
 _MAX_LATE_START_S = 1.0
+_MAX_GAP_S = 0.02
 
 
 def find_pressure(
@@ -38,9 +41,10 @@ def find_pressure(
         isinstance(item, str | os.PathLike) for item in inputs
     ):
         return find_recordings(inputs, channel)
-    found: dict[Path | None, Recording] = {}
-    for path in map(Path, inputs):
-        found |= {recording.path: recording for recording in _pressure_in(path, channel, rate_hz)}
+    found: dict[str, Recording] = {}
+    for path in (Path(match) for item in inputs for match in expand_pattern(item)):
+        for recording in _pressure_in(path, channel, rate_hz):
+            found.setdefault(identity(recording.path or recording.name), recording)
     if not found:  # label files are passed over, since a pattern such as muted/* names them too
         names = ", ".join(map(str, inputs)) or "no file was given"
         raise InputError(f"{names}: no pressure here; give WAV files, or tables of time_s,pressure")
@@ -78,11 +82,17 @@ def _read_table(path: Path, channel: int, rate_hz: float | None) -> Recording | 
         raise no_header(text, path, "pressure table", ["time_s", "pressure"])
     if sheet.has("onset_s") or sheet.has("label"):
         return None
-    others = [at for at in range(len(sheet.headings)) if at != sheet.positions.get("time_s")]
+    named = [sheet.positions["pressure"]] if sheet.has("pressure") else []
+    others = sorted([*named, *sheet.spare_positions()])
     if channel or not sheet.has("pressure"):
         if channel >= len(others):
             raise InputError(f"{path}: no channel {channel}; it has {len(others)} beside the time")
         sheet.positions["pressure"] = others[channel]
+        if not channel and len(others) > 1:
+            warn(
+                f"{path}: no column is called pressure, so {sheet.headings[others[0]]!r} is used; "
+                "rename the right one, or choose it with --channel"
+            )
     if len(sheet) < 2:
         raise InputError(f"{path}: {len(sheet)} rows; a pressure table needs one for each sample")
     values = sheet.numbers("pressure", blank=np.nan)
@@ -113,6 +123,11 @@ def _evenly_spaced(sheet: Sheet, values: NDArray[np.float64]) -> tuple[NDArray[n
         raise sheet.error(backwards[0] + 1, "time goes backwards; sort the rows by time")
     if times_s[-1] == times_s[0]:
         raise sheet.error(0, "every row has the same time")
+    times_s, values = _without_repeats(times_s, values)
+    steps_s = np.diff(times_s)
+    if len(gaps := np.flatnonzero(steps_s > max(_MAX_GAP_S, 3 * np.median(steps_s)))):
+        cause = f"{len(gaps)} gap(s) in time, the first at {times_s[gaps[0]]:g} s"
+        warn(f"{sheet.path}: has {cause}; a straight line stands in for the missing rows")
     if times_s[0] > _MAX_LATE_START_S:
         times_s = times_s - times_s[0]
     rate_hz = float(f"{(len(times_s) - 1) / (times_s[-1] - times_s[0]):.7g}")
@@ -121,9 +136,18 @@ def _evenly_spaced(sheet: Sheet, values: NDArray[np.float64]) -> tuple[NDArray[n
     return np.interp(grid_s, times_s, values), rate_hz
 
 
+def _without_repeats(
+    times_s: NDArray[np.float64], values: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """A row that is listed twice would raise the apparent rate."""
+    is_new = np.append(True, (np.diff(times_s) != 0) | (np.diff(values) != 0))
+    return times_s[is_new], values[is_new]
+
+
 def check_pressure_rate(name: str, rate_hz: float) -> None:
     if not MIN_RATE_HZ <= rate_hz <= 1e6:
         raise InputError(
             f"{name}: a rate of {rate_hz:g} Hz is unusable; it needs {MIN_RATE_HZ} Hz to 1 MHz. "
-            "If a table's times are in milliseconds, name the column time_ms"
+            "If a table's times are in milliseconds, name the column time_ms; if they are "
+            "row numbers, delete them"
         )

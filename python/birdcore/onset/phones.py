@@ -10,8 +10,8 @@ from birdcore.batch.runner import ExecutorLike, count_of
 from birdcore.errors import InputError, warn
 from birdcore.io.label_search import LabelFinder
 from birdcore.io.labels.model import Labels
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import Recording, Recordings, find_recordings
-from birdcore.io.text import PathLike
 from birdcore.onset.matching import match_onsets
 from birdcore.onset.phone_files import phones_beside
 from birdcore.onset.scoring import Found, check_tolerance, find_in_labelled, ratio
@@ -115,6 +115,6 @@ def score_phones(
         return (None if is_given else phones_beside(recording)) or finder.find(recording)
 
     found, failures = find_in_labelled(
-        listed, phones_of, preset, settings, jobs=jobs, executor=executor
+        listed, finder, phones_of, preset, settings, jobs=jobs, executor=executor
     )
     return score_phone_times(found, tolerance_s, failures)

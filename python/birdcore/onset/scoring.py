@@ -12,8 +12,8 @@ from birdcore.batch.runner import ExecutorLike, as_item, count_of, results_of
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.label_search import LabelFinder
 from birdcore.io.labels.model import Labels
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import Recording, Recordings, find_recordings
-from birdcore.io.text import PathLike
 from birdcore.onset.matching import match_onsets
 from birdcore.onset.scan import onset_batch
 
@@ -115,6 +115,7 @@ def score_times(
 
 def find_in_labelled(
     recordings: list[Recording],
+    finder: LabelFinder,
     labels_of: Callable[[Recording], Labels | None],
     preset: str,
     settings: Mapping[str, float],
@@ -134,6 +135,8 @@ def find_in_labelled(
                 unlabelled.append(recording.name)
         except InputError as error:
             failures.append(str(error))
+    if not failures:
+        finder.check_table_was_used()
     items = [as_item(index, recording) for index, (recording, _) in enumerate(labelled)]
     results = results_of(batch, items, jobs=jobs, executor=executor, progress=False)
     found, notes = [], []
@@ -182,6 +185,6 @@ def score_onsets(
     check_tolerance(tolerance_s)
     listed, finder = find_recordings(recordings, channel), LabelFinder(labels, tier)
     found, failures = find_in_labelled(
-        listed, finder.find, preset, settings, jobs=jobs, executor=executor
+        listed, finder, finder.find, preset, settings, jobs=jobs, executor=executor
     )
     return score_times(found, tolerance_s, failures)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from birdcore.errors import InputError, warn
 from birdcore.io.label_search import LabelFinder
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import Recording
-from birdcore.io.text import PathLike
 from birdcore.prosthesis.pressure import RATE_HZ, Trace, find_labels, read_trace
 
 Indices = NDArray[np.intp]
@@ -136,6 +136,7 @@ def _join(
                 spans.append(n_samples + _PADDING + np.array([onset_s, offset_s]) * RATE_HZ - 1)
         pieces.append(np.pad(trace - trace[0] + pieces[-1][-1], _PADDING, mode="edge"))
         n_samples += len(pieces[-1])
+    finder.check_table_was_used()
     if unlabelled and spans:
         warn(f"left out {len(unlabelled)} recording(s) without labels, such as {unlabelled[0]}")
     pieces.append(np.full(round(2 * motif_s * RATE_HZ), pieces[-1][-1]))

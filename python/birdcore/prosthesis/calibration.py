@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from birdcore._core import prosthesis as core
 from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import OneRecording, Recordings
-from birdcore.io.text import PathLike
 from birdcore.io.traces import find_pressure
 from birdcore.prosthesis.attempts import Attempts, check_not_flat, read_attempts
 from birdcore.prosthesis.contour import LEAD_IN, Contour, learn_contour, line_up, whole_motifs

@@ -10,8 +10,10 @@ import numpy as np
 
 from birdcore._core import prosthesis as core
 from birdcore.errors import BirdcoreError, InputError
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import write_text
-from birdcore.io.text import PathLike, read_text
+from birdcore.io.paths import PathLike
+from birdcore.io.text import read_text
 from birdcore.prosthesis.pressure import RATE_HZ
 from birdcore.syrinx.gestures import Gestures
 
@@ -99,7 +101,7 @@ class Prosthesis:
 
     def save(self, path: PathLike) -> None:
         """Write the file, whole or not at all."""
-        write_text(path, self.to_text())
+        write_text(path, self.to_text(), Kind.PROSTHESIS)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

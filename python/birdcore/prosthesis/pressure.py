@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from birdcore._core.prosthesis import RATE_HZ as RATE_HZ
 from birdcore._core.prosthesis import decimate
+from birdcore.io.file_kinds import AUDIO_SUFFIXES
 from birdcore.io.label_search import LabelFinder
 from birdcore.io.labels.model import Labels, read_labels
-from birdcore.io.recordings import AUDIO_SUFFIXES, Recording
+from birdcore.io.recordings import Recording
 from birdcore.io.traces import check_pressure_rate
 
 Trace = NDArray[np.float32]

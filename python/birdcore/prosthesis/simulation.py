@@ -5,7 +5,6 @@ figures of Arneodo et al. (2012) only loosely.
 """
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,8 @@ from numpy.typing import NDArray
 from birdcore.errors import UsageError
 from birdcore.io.audio.source import Audio, write_wav
 from birdcore.io.labels.model import Labels, write_labels
+from birdcore.io.paths import PathLike, local_path
 from birdcore.io.recordings import Recording
-from birdcore.io.text import PathLike
 from birdcore.syrinx.gestures import Gestures
 from birdcore.syrinx.voice import synth
 
@@ -102,7 +101,7 @@ class SimulatedPressure:
         song, pressure = self.intact()
         files = {"song": song, "pressure": pressure}
         files |= {"muted/day-0": self.muted(), "later/day-1": self.muted(day=1)}
-        paths = [Path(folder, f"{name}.wav") for name in files]
+        paths = [local_path(folder) / f"{name}.wav" for name in files]
         if taken := [p for path in paths for p in (path, path.with_suffix(".csv")) if p.exists()]:
             raise UsageError(f"{taken[0]} exists already; choose a new folder")
         for path, recording in zip(paths, files.values(), strict=True):

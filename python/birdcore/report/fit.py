@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.report import plots
 from birdcore.report.page import Html, audio_player, figure, image, table, tag, write_page
 from birdcore.report.syrinx import draw_voice

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.report.plots import BLUE, GREY, ORANGE, new_figure, plot_style, save_figure
 
 

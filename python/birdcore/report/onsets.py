@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.onset.spikes import OnsetSpikes, Spikes
 from birdcore.report.plots import (
     BLUE,

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import write_text
 from birdcore.report.plots import printable, render_figure
 
@@ -116,7 +117,7 @@ def write_page(
     path: str | os.PathLike[str], title: str, *body: Content, script: str | None = None
 ) -> None:
     """Write a page, whole or not at all. See `render_page`."""
-    write_text(path, render_page(title, *body, script=script))
+    write_text(path, render_page(title, *body, script=script), Kind.PAGE)
 
 
 def _asset(name: str) -> str:

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from birdcore.batch.label_output import label_paths
 from birdcore.errors import BirdcoreError, UsageError
 from birdcore.io.audio.source import AudioSource
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output
+from birdcore.io.paths import local_path
 from birdcore.io.recordings import Recording
 from birdcore.pitch.track import PitchJob
 from birdcore.progress import progress_bar
@@ -27,14 +29,17 @@ _MAX_ROWS = 15
 
 def write_plots(job: PitchJob, found: Sequence[Recording], output: Path) -> None:
     """Draw one recording to a picture file, or any number into a folder of PNGs."""
+    output = local_path(output)
     is_picture = bool(output.suffix) and not output.is_dir()
     if is_picture and len(found) > 1:
         raise UsageError(f"--plot {output} holds one recording; for {len(found)}, give a folder")
     if is_picture:
-        check_output(output)
+        check_output(output, Kind.PICTURE)
         paths = [output]
     else:
-        paths = [p.with_suffix(".png") for p in label_paths(job.batch(), found, output, "audacity")]
+        paths = [p.with_suffix(".png") for p in label_paths("pitch", found, output, "audacity")]
+        for path in filter(Path.exists, paths):
+            check_output(path, Kind.PICTURE)
     with progress_bar("plots", len(found)) as advance:
         for recording, path in zip(found, paths, strict=True):
             figure = None

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from birdcore.errors import UsageError
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import atomic_path
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def save_figure(fig: Figure, path: str | os.PathLike[str]) -> None:
     if file_format not in _FIGURE_FORMATS:
         raise UsageError(f"{path}: unknown picture format; end the name in .png, .svg or .pdf")
     picture = render_figure(fig, file_format)
-    with atomic_path(path) as scratch:
+    with atomic_path(path, Kind.PICTURE) as scratch:
         scratch.write_bytes(picture)
 
 

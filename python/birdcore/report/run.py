@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-from numpy.typing import NDArray
-
+from birdcore.errors import warn
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.report import run_plots
 from birdcore.report.page import Html, figure, table, tag, write_page
-from birdcore.report.run_log import OUTCOMES, PITCH, Measure, RuleLog, Runs, read_runs
+from birdcore.report.run_log import Runs, read_runs
+from birdcore.report.run_summary import OUTCOMES, PITCH, SHARE_WINDOW, Measure, RuleLog
 
 _COUNTS_HEADER = ("Renditions", "Delivered", "Catch", "Withheld", "Got feedback")
 
@@ -27,14 +27,15 @@ def write_run_report(runs: Runs, path: PathLike) -> list[str]:
     Returns:
         A message for each log that could not be read and was left out.
     """
-    check_output(path)
+    check_output(path, Kind.PAGE)
     logs, names, failures = read_runs(runs)
     body = [tag("p", f"Left out: {failure}", class_="warning") for failure in failures]
+    if n_twice := sum(log.n_listed_twice for log in logs):
+        n_rows = n_twice + sum(log.outcomes.total() + log.n_in_feedback for log in logs)
+        warn(text := f"Of {n_rows} rows, {n_twice} list an event again. Each event counts once.")
+        body.append(tag("p", text, class_="warning"))
     if logs:
-        everything = [np.ones(len(log.columns["outcome"]), dtype=bool) for log in logs]
-        rows = [
-            (_title(log), *_counts(log, all_)) for log, all_ in zip(logs, everything, strict=True)
-        ]
+        rows = [(_title(log), *_counts(log.outcomes)) for log in logs]
         body.append(table(("Rule", *_COUNTS_HEADER), rows))
     else:
         body.append(tag("p", "No target has been detected yet."))
@@ -49,30 +50,32 @@ def _title(log: RuleLog) -> str:
     return ", ".join(filter(None, (log.bird, log.target, log.rule and f"rule {log.rule}")))
 
 
-def _counts(log: RuleLog, chosen: NDArray[np.bool_]) -> list[str]:
-    counts, total = Counter(log.columns["outcome"][chosen]), int(chosen.sum())
+def _counts(counts: Counter[str]) -> list[str]:
+    total = counts.total()
     share = f"{counts['delivered'] / total:.1%}" if total else "–"
     return [str(total), *(str(counts[outcome]) for outcome in OUTCOMES), share]
 
 
 def _rule_section(log: RuleLog) -> Iterator[Html]:
     yield tag("h2", _title(log))
-    if log.days:
+    if log.totals:
         dots = (
             "Each dot is a rendition, and the black line the threshold in force; values beyond "
             "the axis lie on its edge. Below: the"
         )
+        if (n_drawn := len(log.columns["number"])) < log.outcomes.total():
+            text = f"The pictures show {n_drawn} evenly spaced renditions; the tables count all."
+            yield tag("p", text, class_="note")
         yield figure(
             run_plots.draw_course(log),
-            f"{dots if log.measures else 'The'} share of the nearest {run_plots.SHARE_WINDOW} "
+            f"{dots if log.measures else 'The'} share of the nearest {SHARE_WINDOW} "
             "renditions of the day that got feedback. Catch trials got none.",
         )
         for measure in log.measures:
             caption = f"Each day's distribution of {measure.name}, with its median."
             yield figure(run_plots.draw_days(log, measure), caption)
         yield _day_table(log)
-    withheld = log.columns["reason"][log.columns["outcome"] == "withheld"]
-    if reasons := Counter(filter(None, withheld)).most_common():
+    if reasons := log.reasons.most_common():
         listed = ", ".join(f"{reason} ({count})" for reason, count in reasons)
         yield tag("p", f"Reasons for withholding: {listed}.", class_="note")
     if log.n_in_feedback:
@@ -82,7 +85,7 @@ def _rule_section(log: RuleLog) -> Iterator[Html]:
 
 def _day_table(log: RuleLog) -> Html:
     header = ["Day", *_COUNTS_HEADER]
-    rows = [[day, *_counts(log, chosen)] for day, chosen in log.days.items()]
+    rows = [[day, *_counts(totals.outcomes)] for day, totals in log.totals.items()]
     for measure in log.measures:
         header += [f"Median {measure.name} ({measure.unit})", "Interquartile range", "Change"]
         for row, cells in zip(rows, _daily_cells(log, measure), strict=True):
@@ -93,11 +96,11 @@ def _day_table(log: RuleLog) -> Html:
 def _daily_cells(log: RuleLog, measure: Measure) -> Iterator[list[str]]:
     """Each day's median, spread, and change since the first day."""
     first = None
-    for chosen in log.days.values():
-        if not len(values := log.values(measure, chosen)):
+    for totals in log.totals.values():
+        if measure.name not in totals.quartiles:
             yield ["–"] * 3
             continue
-        low, median, high = np.percentile(values, [25, 50, 75])
+        low, median, high = totals.quartiles[measure.name]
         first = median if first is None else first
         relative = measure is PITCH and first > 0
         change = f"{median / first - 1:+.2%}" if relative else f"{median - first:+.1f}"

@@ -1,127 +1,64 @@
-"""Reading the events of one or more runs, and sorting them by rule and day."""
+"""Reading the events of one or more runs, of any length, a piece at a time."""
 
 from __future__ import annotations
 
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from birdcore._core.columns import LOCAL_TIME, NO_TIME, NUMBER, TEXT
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.io.tables.reader import Sheet, find_sheet, no_header
+from birdcore.io.paths import PathLike, expand_pattern
+from birdcore.io.tables.layout import read_layout
+from birdcore.io.tables.long_table import (
+    Piece,
+    Texts,
+    bad_cell,
+    blank_column,
+    microseconds,
+    read_pieces,
+)
 from birdcore.io.tables.rows import shorten
 from birdcore.io.tables.table import Table
-from birdcore.io.text import PathLike, read_text
+from birdcore.report.run_summary import NUMBERS, OUTCOMES, RowsByDay, RuleLog
+from birdcore.rig.events import COLUMNS
 from birdcore.rig.record.folder import check_run_format
+from birdcore.rig.record.names import with_true_names
+from birdcore.rig.record.own_copy import OWN_COPY, is_beginning_of, lost_rows
 
 Runs: TypeAlias = PathLike | Table | Iterable[PathLike | Table]
-Columns: TypeAlias = dict[str, NDArray[Any]]
 
-OUTCOMES = ("delivered", "catch", "withheld")
-UNDATED = "undated"
-_MAX_LOG_BYTES = 200 << 20
 _REQUIRED = ("target", "outcome")
-_TEXTS = ("file", "bird", "target", "rule", "outcome", "reason", "wall_time")
-
-
-@dataclass(frozen=True)
-class Measure:
-    """Something that a rule can judge, and how a page shows it."""
-
-    name: str
-    suffix: str
-    unit: str
-    scale: float = 1.0
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The value's column, then those of its two thresholds."""
-        return tuple(f"{self.name}{kind}_{self.suffix}" for kind in ("", "_above", "_below"))
-
-    @property
-    def heading(self) -> str:
-        return f"{self.name.capitalize()} ({self.unit})"
-
-
-PITCH = Measure("pitch", "hz", "Hz")
-MEASURES = (PITCH, Measure("duration", "s", "ms", 1e3), Measure("level", "db", "dB"))
-_NUMBERS = tuple(column for measure in MEASURES for column in measure.columns)
-
-
-@dataclass(frozen=True, eq=False)
-class RuleLog:
-    """The renditions that one rule heard, in order of time.
-
-    Events inside the rig's own feedback were not measured, so they are only counted.
-    """
-
-    bird: str
-    target: str
-    rule: str
-    columns: Columns
-    n_in_feedback: int
-
-    @property
-    def days(self) -> dict[str, NDArray[np.bool_]]:
-        """Which renditions belong to each day of the rig's own clock."""
-        days = self.columns["clock"].astype("datetime64[D]")
-        found = {str(day): days == day for day in np.unique(days[~np.isnat(days)])}
-        return {**found, UNDATED: np.isnat(days)} if np.isnat(days).any() else found
-
-    @property
-    def measures(self) -> list[Measure]:
-        """Pitch if it was measured, and whatever else had a threshold."""
-        known = {name: bool(np.isfinite(self.columns[name]).any()) for name in _NUMBERS}
-        return [
-            measure
-            for measure in MEASURES
-            if known[measure.columns[0]]
-            and (measure is PITCH or any(known[name] for name in measure.columns[1:]))
-        ]
-
-    def values(self, measure: Measure, chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """The measured values of some renditions, in the measure's unit."""
-        values = self.columns[measure.columns[0]][chosen] * measure.scale
-        return np.asarray(values[np.isfinite(values)])
+_IDENTITY = ("start", "file", "sample", "wall_time")
+_KINDS = {
+    **dict.fromkeys(("file", "bird", "target", "rule", "outcome", "reason"), TEXT),
+    **dict.fromkeys((*NUMBERS, "start", "sample"), NUMBER),
+    "wall_time": LOCAL_TIME,
+}
 
 
 def read_runs(runs: Runs) -> tuple[list[RuleLog], list[str], list[str]]:
     """Every rule's log, the names of the runs that were read, and a message for each other."""
-    parts, names, failures = [], [], []
-    for source in _sources(runs):
-        try:
-            parts.append(_from_table(source) if isinstance(source, Table) else _from_file(source))
-            names.append("a table in memory" if isinstance(source, Table) else str(source))
-        except InputError as error:
-            failures.append(str(error))
-    if not parts:
-        raise InputError(failures[0]) if failures else UsageError("give at least one run's folder")
-    for failure in failures:
-        warn(failure)
-    events = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    rows: dict[tuple[str, str, str], list[int]] = defaultdict(list)
-    for row, key in enumerate(zip(events["bird"], events["target"], events["rule"], strict=True)):
-        rows[key].append(row)
-    logs = []
-    for key, indices in sorted(rows.items()):
-        heard = np.array(indices)[events["reason"][indices] != "feedback"]
-        heard = heard[_order(events["clock"][heard], events["file"][heard])]
-        columns = {name: values[heard] for name, values in events.items()}
-        logs.append(RuleLog(*key, columns, len(indices) - len(heard)))
-    return logs, names, failures
-
-
-def _order(clock: NDArray[Any], files: NDArray[Any]) -> NDArray[np.intp]:
-    """By time, unless replayed files overlap in it, as those dated by when they were copied do."""
-    by_time = np.argsort(clock, kind="stable")
-    n_changes = [np.count_nonzero(f[1:] != f[:-1]) for f in (files[by_time], files)]
-    return by_time if n_changes[0] <= n_changes[1] else np.arange(len(clock))
+    names, failures = [], []
+    with RowsByDay() as rows:
+        for index, source in enumerate(_sources(runs)):
+            name = "a table in memory" if isinstance(source, Table) else str(source)
+            try:
+                with rows.all_or_nothing():
+                    _add(rows, source, index, name)
+                names.append(name)
+            except InputError as error:
+                failures.append(str(error))
+        if not (names or failures):
+            raise UsageError("give at least one run's folder")
+        if not names:
+            raise InputError(failures[0])
+        for failure in failures:
+            warn(failure)
+        return list(rows.summaries()), names, failures
 
 
 def _sources(runs: Runs) -> Iterator[Path | Table]:
@@ -131,72 +68,100 @@ def _sources(runs: Runs) -> Iterator[Path | Table]:
         if isinstance(run, Table):
             yield run
             continue
-        path = Path(run)
-        files = (
-            sorted(path.rglob("events.csv")) or [path / "events.csv"] if path.is_dir() else [path]
-        )
-        for file in files:
+        for file in (file for match in expand_pattern(run) for file in _logs_in(Path(match))):
             if file.resolve() not in seen:
                 seen.add(file.resolve())
                 yield file
 
 
-def _from_file(path: Path) -> Columns:
-    if not path.exists():
+def _logs_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    gone = {
+        about.with_name("events.csv")
+        for about in path.rglob("run.json")
+        if (about.parent / OWN_COPY).exists()
+    }
+    return sorted({*path.rglob("events.csv"), *gone}) or [path / "events.csv"]
+
+
+def _add(rows: RowsByDay, source: Path | Table, index: int, name: str) -> None:
+    other_lines: list[int] = []
+    for piece, columns in _from_table(source) if isinstance(source, Table) else _from_file(source):
+        # People add rows of notes and means, and paste one log below another.
+        is_other = piece["outcome"].is_in("") & piece["target"].is_in("")
+        is_blank = piece["file"].is_in("") & piece["bird"].is_in("") & np.isnan(piece["pitch_hz"])
+        other_lines += piece.lines[is_other & ~is_blank][:10].tolist()
+        piece = piece.where(~is_other & ~piece["outcome"].is_in("outcome"))
+        outcomes = piece["outcome"]
+        for row in np.flatnonzero(~outcomes.is_in(*OUTCOMES))[:1]:
+            found, allowed = shorten(outcomes.values[outcomes.codes[row]]), " or ".join(OUTCOMES)
+            raise InputError(
+                f"{name}, line {piece.lines[row]}: outcome is {found}; it must be {allowed}"
+            )
+        if len(piece):
+            rows.add(piece, _identities(piece, columns, index))
+    if other_lines:
+        listed = ", ".join(map(str, other_lines[:10]))
+        warn(f"{name}: left out what is no event, with no target and no outcome, in line {listed}")
+
+
+def _identities(piece: Piece, columns: Iterable[str], index: int) -> Any:
+    """Equal for rows of one rule that are one event, or None if the columns cannot tell.
+
+    Live rows are the same in any log, as in a backup. Two replays of one file are two runs.
+    """
+    if not {"bird", "rule", "start", "file", "sample"}.issubset(columns):
+        return None
+    is_live = piece["file"].is_in("") & (piece["wall_time"] != NO_TIME)
+    identities = piece.hashes(*_IDENTITY) + np.where(is_live, 0, index + 1).astype(np.uint64)
+    return np.where(np.isnan(piece["sample"]), np.uint64(0), identities)
+
+
+def _from_file(path: Path) -> Iterator[tuple[Piece, Iterable[str]]]:
+    folder = path.parent
+    copy = folder / OWN_COPY
+    has_copy = path.name == "events.csv" and copy.is_file()
+    if not path.exists() and not has_copy:
         raise InputError(
             f"{path}: no such file or folder; give a folder that birdcore live wrote with -o"
         )
-    if (path.parent / "run.json").exists():
-        check_run_format(path.parent)
-    text = _whole_lines(read_text(path, what="event log", max_bytes=_MAX_LOG_BYTES), path)
-    sheet = find_sheet(text, path, dict.fromkeys(_TEXTS + _NUMBERS, ()), _REQUIRED)
-    if sheet is None:
-        raise no_header(text, path, "the events.csv of birdcore live", _REQUIRED)
-    texts = {name: sheet.texts(name) for name in _TEXTS if sheet.has(name)}
-    numbers = {name: sheet.numbers(name, blank=np.nan) for name in _NUMBERS if sheet.has(name)}
-    return _checked({**texts, **numbers}, len(sheet), sheet)
+    if (folder / "run.json").exists():
+        check_run_format(folder)
+    n_bytes = copy.stat().st_size if has_copy else 0
+    is_untouched = has_copy and (not path.exists() or is_beginning_of(path, copy))
+    if is_untouched and (not path.exists() or path.stat().st_size < n_bytes):
+        path = copy
+    layout = read_layout(path, COLUMNS, _REQUIRED, "the events.csv of birdcore live")
+    for piece in with_true_names(read_pieces(path, layout, _KINDS), folder):
+        yield piece, layout.positions
+    if is_untouched or not has_copy:
+        return
+    n_lost = 0
+    for piece in lost_rows(path, layout, copy, COLUMNS, n_bytes, _KINDS):
+        n_lost += len(piece)
+        yield piece, COLUMNS
+    if n_lost:
+        warn(f"{path} was saved without {n_lost} of the rig's rows; they are taken from {OWN_COPY}")
 
 
-def _whole_lines(text: str, path: Path) -> str:
-    """Drop a last line that a running or killed rig has not finished."""
-    head, _, last = text.rpartition("\n")
-    header = head.partition("\n")[0]
-    separator = max(",;\t", key=header.count)
-    if last and head and (last.count(separator) < header.count(separator) or last.count('"') % 2):
-        warn(f"{path}: the last line is unfinished, and was left out")
-        return head
-    return text
-
-
-def _from_table(table: Table) -> Columns:
+def _from_table(table: Table) -> Iterator[tuple[Piece, Iterable[str]]]:
     if missing := [name for name in _REQUIRED if name not in table]:
         raise UsageError(f"the table has no column {missing[0]}; give the events of a rig")
-    given = {name: table[name] for name in _TEXTS + _NUMBERS if name in table}
-    return _checked(given, len(table), None)
+    columns = {name: blank_column(kind, len(table)) for name, kind in _KINDS.items()}
+    for name in filter(table.__contains__, _KINDS):
+        if _KINDS[name] == NUMBER:
+            columns[name] = np.asarray(table[name], np.float64)
+            continue
+        values, codes = np.unique(table[name].astype(str), return_inverse=True)
+        columns[name] = Texts(codes, values.tolist())
+        if _KINDS[name] != TEXT:
+            columns[name] = np.array([_time(text) for text in values.tolist()], np.int64)[codes]
+    yield Piece(columns, np.arange(1, len(table) + 1)), table.columns
 
 
-def _checked(given: dict[str, Any], n_rows: int, sheet: Sheet | None) -> Columns:
-    """Every column, blank where the log lacks it, with `wall_time` turned into `clock`."""
-
-    def fault(row: int, cause: str) -> InputError:
-        return sheet.error(row, cause) if sheet is not None else InputError(f"row {row}: {cause}")
-
-    columns: Columns = {
-        name: np.array([str(cell) for cell in given.get(name, [""] * n_rows)], dtype=object)
-        for name in _TEXTS
-    }
-    for name in _NUMBERS:
-        columns[name] = np.asarray(given.get(name, np.full(n_rows, np.nan)), dtype=np.float64)
-    clock = []
-    for row, (outcome, text) in enumerate(
-        zip(columns["outcome"], columns.pop("wall_time"), strict=True)
-    ):
-        if outcome not in OUTCOMES:
-            raise fault(row, f"outcome is {shorten(outcome)}; it must be {' or '.join(OUTCOMES)}")
-        try:
-            clock.append(datetime.fromisoformat(text).replace(tzinfo=None) if text else None)
-        except ValueError:
-            cause = f"wall_time is {shorten(text)}; write it like 2026-03-01T08:30:00"
-            raise fault(row, cause) from None
-    columns["clock"] = np.array(clock, dtype="datetime64[us]")
-    return columns
+def _time(text: str) -> int:
+    try:
+        return microseconds(text, LOCAL_TIME)
+    except ValueError:
+        raise bad_cell("the table", "wall_time", text, LOCAL_TIME) from None

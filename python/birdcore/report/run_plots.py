@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.report import plots
-from birdcore.report.run_log import Measure, RuleLog
+from birdcore.report.run_summary import Measure, RuleLog
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SHARE_WINDOW = 100  # renditions
 _COLOURS = {"withheld": plots.GREY, "delivered": plots.RED, "catch": plots.BLUE}
 _MOST_DAY_LABELS = 10
 
@@ -41,7 +40,7 @@ def draw_course(log: RuleLog) -> Figure:
 
     measures, clock = log.measures, log.columns["clock"]
     dated = clock[-1] > clock[0] and (clock[1:] >= clock[:-1]).all()  # false if any is missing
-    x = clock if dated else np.arange(1, len(clock) + 1)
+    x = clock if dated else log.columns["number"]
     fig, (*upper, share) = plots.new_figure(
         len(measures) + 1,
         height_in=3 * len(measures) + 1.7,
@@ -51,8 +50,7 @@ def draw_course(log: RuleLog) -> Figure:
     for axes, measure in zip(upper, measures, strict=True):
         _draw_measure(axes, log, measure, x)
     for chosen in log.days.values():
-        delivered = log.columns["outcome"][chosen] == "delivered"
-        share.plot(x[chosen], 100 * running_share(delivered), color=plots.RED)
+        share.plot(x[chosen], 100 * log.columns["share"][chosen], color=plots.RED)
     share.set(ylabel="Feedback (%)", ylim=(-3, 103), yticks=(0, 50, 100))
     share.grid(axis="y", linewidth=0.4)
     share.set_xlabel("Time on the rig's clock" if dated else "Rendition")
@@ -61,14 +59,6 @@ def draw_course(log: RuleLog) -> Figure:
         share.xaxis.set_major_locator(locator)
         share.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
     return fig
-
-
-def running_share(flags: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """The share of true flags among the `SHARE_WINDOW` nearest, fewer at the ends."""
-    totals, at = np.append(0, np.cumsum(flags)), np.arange(len(flags))
-    starts = np.maximum(at - SHARE_WINDOW // 2, 0)
-    stops = np.minimum(at + SHARE_WINDOW // 2, len(flags))
-    return np.asarray((totals[stops] - totals[starts]) / (stops - starts))
 
 
 def _draw_measure(axes: Axes, log: RuleLog, measure: Measure, x: NDArray[Any]) -> None:
@@ -99,7 +89,7 @@ def draw_days(log: RuleLog, measure: Measure) -> Figure:
     low, high = shown_range(log, measure)
     n_bins = int(np.clip(2 * np.sqrt(len(log.columns["outcome"]) / len(days)), 8, 48))
     edges = np.linspace(low, high, n_bins + 1)
-    for position, chosen in enumerate(days.values()):
+    for position, (day, chosen) in enumerate(days.items()):
         if len(values := log.values(measure, chosen)):
             counts = np.histogram(np.clip(values, low, high), edges)[0]
             axes.stairs(
@@ -110,7 +100,8 @@ def draw_days(log: RuleLog, measure: Measure) -> Figure:
                 fill=True,
                 color=plots.CYAN,
             )
-            axes.hlines(np.median(values), position, position + 0.85, color="black")
+            median = log.totals[day].quartiles[measure.name][1]
+            axes.hlines(median, position, position + 0.85, color="black")
     step = -(-len(days) // _MOST_DAY_LABELS)
     axes.set_xticks(np.arange(len(days))[::step], list(days)[::step])
     axes.set(ylabel=measure.heading, ylim=(low, high), xlim=(-0.3, max(len(days), 3)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.report import plots
 from birdcore.syrinx.bank import Floats, fold_beta, fold_curve
 from birdcore.syrinx.gestures import Gestures

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from birdcore.detect.target_suggestion import Suggestion, TrainCommand, shell_line
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.motifs.features import Floats
 from birdcore.motifs.target_choice import CONTEXT_S, STEP_S, Profile
 from birdcore.motifs.template import FEWEST_RENDITIONS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import TYPE_CHECKING
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING
 from birdcore._core import rig as core
 from birdcore.errors import BirdcoreError, InputError, UsageError
 from birdcore.rig.engine_config import bird_config
-from birdcore.rig.events import History, RigEvent
+from birdcore.rig.events import RigEvent
 from birdcore.rig.experiment.model import ONSET, Bird, DetectorCopy, Experiment
+from birdcore.rig.history import History
 
 if TYPE_CHECKING:
     from birdcore._core.board import SerialWriter
@@ -44,6 +46,11 @@ class Origin:
     bird: str | None = None
     """Set when the file is this bird's alone, on channel 0."""
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether its wall times are true: it is live, or a recording that a rig named."""
+        return self.has_clock and (self.zone is not None or not self.file)
+
 
 class Engine(core.Engine):
     """One experiment at one sample rate, for a stream or a replay to drive."""
@@ -57,17 +64,23 @@ class Engine(core.Engine):
         board: SerialWriter | None = None,
         keep_audio: bool = False,
         has_clock: bool = True,
+        n_outputs: int | None = None,
+        clock_s: float = 0.0,
     ) -> None:
+        """`n_outputs` may exceed the experiment's. `clock_s` is the start, by the history."""
         self.experiment = experiment
         self.detectors: list[DetectorCopy] = []
         """Every detector so far; a source's id is its index here."""
         self._history = history
-        self._origin = Origin(has_clock=has_clock)
+        self._origin, self._first_clock_s = Origin(has_clock=has_clock), clock_s
+        self._rule_sets = list(experiment.birds)  # Every version so far, by the id of its rules.
+        self._n_taken = [0] * len(experiment.birds)
+        self._lock = threading.Lock()  # over the history, of which new rules take a copy
         birds = experiment.birds
         sources = [self._sources(bird, rate_hz) for bird in birds]
-        configs = [bird_config(bird, experiment.seed, rate_hz, history) for bird in birds]
+        configs = [self._config(index, experiment.seed, rate_hz) for index in range(len(birds))]
         n_tapped = round(_TAP_S * rate_hz) if keep_audio else 0
-        channels = experiment.n_inputs, experiment.n_outputs
+        channels = experiment.n_inputs, n_outputs or experiment.n_outputs
         super().__init__(rate_hz, *channels, configs, sources, n_tapped, board)
 
     @property
@@ -75,12 +88,17 @@ class Engine(core.Engine):
         """What the audio in hand is."""
         return self._origin
 
-    def begin_file(self, origin: Origin, gap_s: float) -> None:
-        """What is fed next is another recording, which begins this long after the last ended."""
-        gap_samples = round(gap_s * self.rate_hz)
+    def begin_file(self, origin: Origin, clock_s: float) -> None:
+        """What is fed next is another recording, which begins then on the history's clock."""
+        gap_samples = max(0, round((clock_s - self.clock_s) * self.rate_hz))
         self.interrupt(gap_samples)
         lost_samples = self._origin.lost_samples + gap_samples
         self._origin = replace(origin, sample=self.n_samples, lost_samples=lost_samples)
+
+    @property
+    def clock_s(self) -> float:
+        """How far a replay has come, on the history's clock."""
+        return self._first_clock_s + (self.n_samples + self._origin.lost_samples) / self.rate_hz
 
     def time_of(self, sample: int) -> datetime:
         """When a sample was captured."""
@@ -130,15 +148,44 @@ class Engine(core.Engine):
             )
         return self._detector_source(bird, detector, self.rate_hz)
 
+    def _config(self, rules_id: int, seed: int, rate_hz: float) -> core.BirdConfig:
+        bird, clock_s = self._rule_sets[rules_id], self._first_clock_s
+        return bird_config(bird, seed, rate_hz, self._history, clock_s=clock_s, rules_id=rules_id)
+
+    def add_rules(self, bird: Bird, seed: int) -> int:
+        """Check a new version of a bird's rules, and return the id by which to propose it."""
+        with self._lock:
+            self._rule_sets.append(bird)
+            self._config(len(self._rule_sets) - 1, seed, self.rate_hz)
+            return len(self._rule_sets) - 1
+
+    def propose_rules(self, index: int, rules_id: int, seed: int, pause_s: float) -> None:
+        """Have them take over after such a pause. Repeat it until `rules_in_use` says so."""
+        with self._lock:
+            config = self._config(rules_id, seed, self.rate_hz)
+            self.offer_rules(index, config, self._n_taken[index], round(pause_s * self.rate_hz))
+
     def take_events(self) -> list[RigEvent]:
         """What has been decided since the last call. One thread only."""
-        events = [self._event(decision) for decision in self.take_decisions()]
-        for event in events:
-            self._history.add(event)
+        decisions = self.take_decisions()
+        events = [self._event(decision) for decision in decisions]
+        with self._lock:
+            for decision, event in zip(decisions, events, strict=True):
+                self._n_taken[decision.bird] += 1
+                self._history.add_event(event)
+                if decision.limited_sample is not None:
+                    self._add_delivery(event.bird, decision, decision.limited_sample)
         return events
 
+    def _add_delivery(self, bird: str, decision: core.Decision, sample: int) -> None:
+        heard_s = self._first_clock_s + (decision.sample + decision.lost_samples) / self.rate_hz
+        self._history.set_clock(heard_s, decision.wall_ns / 1e9 if self._origin.is_dated else None)
+        self._history.add(
+            {"bird": bird, "deliveries_s": [self._first_clock_s + sample / self.rate_hz]}
+        )
+
     def _event(self, decision: core.Decision) -> RigEvent:
-        bird, origin = self.experiment.birds[decision.bird], self.origin
+        bird, origin = self._rule_sets[decision.rules_id], self._origin
         sample = decision.sample - origin.sample
         outcome, reason = _OUTCOMES.get(decision.verdict, ("withheld", decision.verdict))
         value, above, below = decision.value, decision.above, decision.below

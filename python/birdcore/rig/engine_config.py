@@ -5,21 +5,28 @@ from typing import Any, TypeVar
 
 from birdcore._core import rig as core
 from birdcore.errors import BirdcoreError, InputError
-from birdcore.rig.events import History
 from birdcore.rig.experiment import sounds
 from birdcore.rig.experiment.model import ONSET, Bird, Rule
+from birdcore.rig.history import History
 
 _Struct = TypeVar("_Struct")
 
 
-def bird_config(bird: Bird, seed: int, rate_hz: float, history: History) -> core.BirdConfig:
-    """One bird's rules and limits, ready to go on from what they have heard so far."""
+def bird_config(
+    bird: Bird, seed: int, rate_hz: float, history: History, *, clock_s: float, rules_id: int
+) -> core.BirdConfig:
+    """One bird's rules and limits, ready to go on from what they have heard so far.
+
+    `clock_s` is the engine's first sample on the history's clock.
+    """
+    earlier = [round((time_s - clock_s) * rate_hz) for time_s in history.deliveries_s[bird.name]]
     return _fill(
         core.BirdConfig(),
         bird,
         rate_hz,
         onset_target=bird.targets.index(ONSET) if bird.onsets else None,
-        limits=_fill(core.LimitsConfig(), bird.limits, rate_hz),
+        limits=_fill(core.LimitsConfig(), bird.limits, rate_hz, earlier_deliveries=earlier),
+        rules_id=rules_id,
         rules=[_rule_config(bird, rule, seed, rate_hz, history) for rule in bird.rules],
     )
 
@@ -66,7 +73,12 @@ def _rule_config(
         target=bird.targets.index(rule.target),
         after=[bird.targets.index(name) for name in rule.after],
         criteria=[
-            _fill(core.CriterionConfig(), criterion, rate_hz, earlier=list(values))
+            _fill(
+                core.CriterionConfig(),
+                criterion,
+                rate_hz,
+                earlier=list(values)[-criterion.history :],
+            )
             for criterion, values in zip(rule.criteria, earlier.recent, strict=True)
         ],
         n_earlier_renditions=earlier.n_renditions,

@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 import math
-from collections import deque
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from birdcore.errors import InputError
-from birdcore.io.tables.table import Table, csv_line, unguard
-from birdcore.io.text import unreadable
-from birdcore.rig.experiment.model import Experiment
+from birdcore.io.tables.table import Table, csv_line
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +52,8 @@ _FORMATS = {
     **{name: ".3f" for name in COLUMNS if name.endswith(("_hz", "_db"))},
     "score": ".6f",
 }
-_NOT_JUDGED = ("feedback", "sequence", "no_rule")
+NOT_JUDGED = ("feedback", "sequence", "no_rule")
+"""The reasons of rows that move no percentile and use no random draw."""
 
 
 def event_line(event: RigEvent) -> str:
@@ -72,62 +67,3 @@ def event_table(events: Sequence[RigEvent], failures: Sequence[str]) -> Table:
     columns = {name: np.array([getattr(event, name) for event in events]) for name in COLUMNS}
     columns["action_sample"] = columns["action_sample"].astype(float)  # None becomes NaN
     return Table(columns, formats={**_FORMATS, "action_sample": ".0f"}, failures=failures)
-
-
-@dataclass
-class RuleHistory:
-    """What a rule has heard: enough for a new engine to decide as the old one would have."""
-
-    recent: list[deque[float]]
-    """For each of MEASURES, oldest first."""
-    n_renditions: int = 0
-
-
-@dataclass
-class History:
-    """The history of every rule, by bird, target and rule name."""
-
-    rules: dict[tuple[str, str, str], RuleHistory] = field(default_factory=dict)
-
-    @classmethod
-    def empty(cls, experiment: Experiment) -> History:
-        """With room for each rule's history."""
-        return cls(
-            {
-                (bird.name, rule.target, rule.name): RuleHistory(
-                    [deque(maxlen=criterion.history) for criterion in rule.criteria]
-                )
-                for bird, rule in experiment.rules()
-            }
-        )
-
-    def _add(self, key: tuple[str, str, str], reason: str, values: Iterable[float]) -> None:
-        if key not in self.rules or reason in _NOT_JUDGED:
-            return
-        history = self.rules[key]
-        history.n_renditions += 1
-        for recent, value in zip(history.recent, values, strict=True):
-            if math.isfinite(value):
-                recent.append(value)
-
-    def add(self, event: RigEvent) -> None:
-        """Remember one event."""
-        values = (getattr(event, name) for name in MEASURES)
-        self._add((event.bird, event.target, event.rule), event.reason, values)
-
-    def read(self, path: Path) -> None:
-        """Remember the events of an earlier run. A row that a power cut left short is skipped."""
-        try:
-            with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-                rows = csv.DictReader(line.replace("\0", "") for line in file)
-                for row in rows:
-                    if None not in row.values():
-                        key = unguard(row["bird"]), unguard(row["target"]), unguard(row["rule"])
-                        self._add(key, row["reason"], [float(row[n] or "nan") for n in MEASURES])
-        except OSError as error:
-            raise unreadable(path, error) from error
-        except (KeyError, ValueError, csv.Error) as error:
-            raise InputError(
-                f"{path}, line {rows.line_num}: not as the rig wrote it ({error}); "
-                "restore the original, or start a new run"
-            ) from None

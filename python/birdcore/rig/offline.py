@@ -11,9 +11,10 @@ from birdcore.detect.detector import DetectorLike
 from birdcore.errors import UsageError
 from birdcore.io.audio.source import Audio, check_rate
 from birdcore.rig.engine import Engine
-from birdcore.rig.events import History, RigEvent
+from birdcore.rig.events import RigEvent
 from birdcore.rig.experiment.model import DetectorCopy
 from birdcore.rig.experiment.options import RigOptions, Setup, load_experiment
+from birdcore.rig.history import History
 
 PIECE_SAMPLES = 1 << 16
 """Audio that is fed at once: too short for its events to fill the engine's queue."""
@@ -37,7 +38,7 @@ class OfflineRig:
 
     def reset(self) -> None:
         """Forget all audio, percentiles, draws and deliveries. A swapped detector stays."""
-        history = History.empty(self._experiment)
+        history = History()
         self._engine = Engine(self._experiment, self.rate_hz, history, has_clock=False)
         for index, detector in self._swapped.items():
             self._engine.offer(index, self._engine.prepare_swap(index, detector))

@@ -12,17 +12,15 @@ import numpy as np
 
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.audio.source import Audio, AudioSource
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import Recording, Recordings, find_recordings
 from birdcore.io.tables.table import Table
-from birdcore.io.text import PathLike
 from birdcore.rig.engine import Engine, Origin
 from birdcore.rig.events import RigEvent, event_table
 from birdcore.rig.experiment.options import RigOptions, Setup, load_experiment
 from birdcore.rig.offline import PIECE_SAMPLES
 from birdcore.rig.record.recorder import parse_name
 from birdcore.rig.record.writer import Run
-
-_UNKNOWN_GAP_S = 60.0  # taken to lie between recordings whose times are not known
 
 
 def replay(
@@ -76,7 +74,6 @@ class Replay:
         self.stopped = False
         self.run = Run(self._experiment, "replay", output=output, resume=resume, history=history)
         self._engine: Engine | None = None
-        self._last_end_s: float | None = None
         self._must_mention_hours = any(bird.limits.hours_s for bird in self._experiment.birds)
 
     def _choose(self, recordings: list[Recording]) -> list[Recording]:
@@ -141,6 +138,9 @@ class Replay:
         finally:
             engine.interrupt()
             last_events = self.run.drain(engine)
+            played_s = (engine.n_samples - engine.origin.sample) / engine.rate_hz
+            end_s = saved[1].timestamp() + played_s if saved else None
+            self.run.history.set_clock(engine.clock_s, end_s)
             self.run.end_recording()
         yield last_events
 
@@ -171,6 +171,7 @@ class Replay:
 
     def _prepare(self, source: AudioSource, origin: Origin, began: datetime | None) -> Engine:
         """An engine at the recording's rate, told how much time has passed since the last one."""
+        clock_s = self.run.history.clock_at(began.timestamp() if began else None)
         if self._engine is None or self._engine.rate_hz != source.rate_hz:
             try:
                 self._engine = Engine(
@@ -178,14 +179,12 @@ class Replay:
                     source.rate_hz,
                     self.run.history,
                     keep_audio=self.run.keeps_audio,
+                    clock_s=clock_s,
                 )
             except UsageError as error:
                 raise InputError(str(error)) from None
-        engine, gap_s = self._engine, _UNKNOWN_GAP_S
-        if began and self._last_end_s is not None and began.timestamp() > self._last_end_s - 1:
-            gap_s = max(0.0, began.timestamp() - self._last_end_s)
-        self._last_end_s = began.timestamp() + source.duration_s if began else None
-        engine.begin_file(origin, gap_s)
+        engine = self._engine
+        engine.begin_file(origin, clock_s)
 
         offset = began.utcoffset() if began else None
         engine.set_utc_offset(None if offset is None else offset.total_seconds())

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from birdcore._core import syrinx as core
 from birdcore.errors import UsageError
 from birdcore.io.audio.source import Audio, check_rate, write_wav
+from birdcore.io.file_kinds import Kind
 from birdcore.io.labels.model import Labels, write_labels
+from birdcore.io.output import check_outputs
+from birdcore.io.paths import PathLike, local_path
 from birdcore.io.recordings import Recording
-from birdcore.io.text import PathLike
 from birdcore.syrinx.bank import Floats
 from birdcore.syrinx.cage import amplitude, cage_noise, reverberate
 from birdcore.syrinx.fitting.pitch_table import pitch_table
@@ -71,6 +73,9 @@ class Bout:
 
     def save(self, path: PathLike) -> None:
         """Write a 16-bit WAV file, and the labels beside it as CSV."""
+        check_outputs(
+            (path, Kind.SYNTHETIC_RECORDING), (Path(path).with_suffix(".csv"), Kind.LABELS)
+        )
         write_wav(path, self.audio, self.rate_hz, "PCM_16")
         write_labels(Path(path).with_suffix(".csv"), self.labels)
 
@@ -137,8 +142,8 @@ class SyntheticFinch:
 
     def write(self, folder: PathLike, n_bouts: int) -> list[Path]:
         """Sing into `bout001.wav`, `bout001.csv` and so on, and return the WAV files."""
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        paths = [Path(folder) / f"bout{number:03d}.wav" for number in range(1, n_bouts + 1)]
+        local_path(folder).mkdir(parents=True, exist_ok=True)
+        paths = [local_path(folder) / f"bout{number:03d}.wav" for number in range(1, n_bouts + 1)]
         for path in paths:
             self.bout().save(path)
         return paths

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from birdcore.errors import BirdcoreError, InputError, UsageError
+from birdcore.io.file_kinds import Kind
+from birdcore.io.paths import PathLike
 from birdcore.io.tables.reader import Sheet, find_sheet, no_header
 from birdcore.io.tables.table import csv_blocks, csv_line, write_blocks
-from birdcore.io.text import PathLike, read_text
+from birdcore.io.text import read_text
 from birdcore.syrinx.settings import VoiceSettings, parse_assignments
 
 FORMAT_VERSION = 1
@@ -80,7 +82,7 @@ class Gestures:
 
     def save(self, path: PathLike | None) -> None:
         """Write the file, whole or not at all. None is standard output."""
-        write_blocks(path, [self.to_text().encode()])
+        write_blocks(path, [self.to_text().encode()], Kind.GESTURES)
 
     def rows(self) -> NDArray[np.float64]:
         """Return (n_rows, 4): time, alpha, beta and gain."""

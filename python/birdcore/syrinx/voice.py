@@ -7,7 +7,7 @@ import numpy as np
 from birdcore._core import syrinx as core
 from birdcore.errors import UsageError, warn
 from birdcore.io.audio.source import Audio, check_rate
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.syrinx.gestures import Gestures
 from birdcore.syrinx.settings import VoiceSettings
 

@@ -310,13 +310,77 @@ TEST_CASE("rig swaps and logs across threads", "[threads]") {
         for (const Decision& row : bench.log()) rows.push_back(row);
         n_tapped += bench.engine.take_audio().size();
         bench.engine.status();
-        bench.engine.meters(0).take_peak();
+        bench.engine.peak_meter(0).take_peak();
     }
     audio.join();
     REQUIRE(rows.size() == kMotifs);
     REQUIRE(rows.back().source_id >= 8);
     REQUIRE(n_tapped == (kMotifs * 3200) + 200);
     for (int i = 0; i < kMotifs; ++i) REQUIRE((rows[i].sample - 3170) / 3200 == i);
+}
+
+TEST_CASE("rig takes new rules only in a pause, and without allocating") {
+    Bench bench(one_rule({.pin = 7}));
+    BirdConfig next = one_rule({.pulse_channel = 0, .pulse_width_samples = 4}).birds[0];
+    next.rules_id = 1;
+    bench.feed(song(500, {400}));
+    const std::vector<float> bout = song(1000, {300, 700}), pause = song(3000, {2900});
+    std::vector<float> output(2 * pause.size());
+
+    REQUIRE(bench.engine.offer_rules(0, next, 1, 1000));
+    bench.feed(bout, 64);  // The offer lapses: its history lacks these two.
+    REQUIRE(bench.engine.rules(0).id_in_use() == 0);
+    REQUIRE(bench.engine.offer_rules(0, next, 3, 1000));
+    REQUIRE(count_allocations([&] {
+                for (std::size_t at = 0; at < pause.size(); at += 100) {
+                    bench.engine.feed(&pause[at], &output[2 * at], 100, 0);
+                }
+            }) == 0);
+
+    std::vector<int> ids;
+    for (const Decision& row : bench.log()) ids.push_back(row.rules_id);
+    REQUIRE(ids == std::vector{0, 0, 0, 1});
+    REQUIRE(bench.board->n_sent == 3);
+    REQUIRE(std::ranges::count(output, 1.0F) == 4);
+}
+
+TEST_CASE("rig changes rules across threads", "[threads]") {
+    const EngineConfig config = one_rule({.sounds = {uniform_noise(200, 1)}});
+    Bench bench(config);
+    const std::vector<float> motif = song(3200, {1000});
+    constexpr int kChanges = 10;
+    std::atomic<int> n_motifs{0};
+    std::atomic<bool> done{false};
+    std::thread audio([&] {
+        for (; bench.engine.rules(0).id_in_use() < kChanges; ++n_motifs) {
+            bench.feed(motif, 64);
+            std::this_thread::yield();
+        }
+        done = true;
+    });
+    std::vector<Decision> rows;
+    BirdConfig next = config.birds[0];
+    for (bool last = false; !last; std::this_thread::yield()) {
+        last = done;
+        for (const Decision& row : bench.log()) rows.push_back(row);
+        if (bench.engine.rules(0).has_offer()) continue;
+        next.rules_id = bench.engine.rules(0).id_in_use() + 1;
+        bench.engine.offer_rules(0, next, std::ssize(rows), 500);
+    }
+    audio.join();
+    REQUIRE(std::ssize(rows) == n_motifs);
+    REQUIRE(std::ranges::is_sorted(rows, {}, &Decision::rules_id));
+    for (const Decision& row : rows) REQUIRE(row.verdict == Verdict::kDelivered);
+}
+
+TEST_CASE("rig limits count the deliveries from before a restart") {
+    EngineConfig config = one_rule({.pin = 7});
+    config.birds[0].limits = {.min_interval_samples = 1000, .earlier_deliveries = {-5000, -300}};
+    Bench bench(config);
+    bench.feed(song(1000, {600, 800}));
+    const std::vector<Decision> rows = bench.log();
+    REQUIRE(rows.at(0).verdict != Verdict::kDelivered);
+    REQUIRE(rows.at(1).verdict == Verdict::kDelivered);
 }
 
 TEST_CASE("rig refuses channels that the stream lacks") {

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from birdcore import InputError, Table, UsageError
+from birdcore.io.file_kinds import Kind
 from birdcore.io.output import atomic_path, check_output, write_text
 from birdcore.io.tables.reader import find_sheet
 from birdcore.io.tables.table import csv_line, guard, write_table
@@ -39,16 +40,16 @@ def test_any_text_comes_back_and_never_begins_a_formula(tmp_path):
     assert not [cell for cell in cells if cell.startswith(("=", "@", "+a", "-a", "+=", "-="))]
 
 
-def test_numbers_blanks_and_a_preamble(tmp_path):
+def test_numbers_blanks_and_a_title(tmp_path):
     path = tmp_path / "table.csv"
     columns = {"time_s": np.array([0.5, -1]), "f0_hz": np.array([np.nan, 440]), "x": [None, "nan"]}
-    write_table(path, columns, formats={"time_s": ".3f", "f0_hz": ".1f"}, preamble=["# v = 1, 2"])
-    assert path.read_text() == "# v = 1, 2\ntime_s,f0_hz,x\n0.500,,\n-1.000,440.0,nan\n"
+    write_table(path, columns, formats={"time_s": ".3f", "f0_hz": ".1f"})
+    assert path.read_text() == "time_s,f0_hz,x\n0.500,,\n-1.000,440.0,nan\n"
     path.write_text('"# v = 1; 2";;\n\nTime (ms);F0_HZ;x\n500;\n\n-1000,0;440\n')
     sheet = find_sheet(
         read_text(path), path, columns={"time_s": (), "f0_hz": (), "gain": ()}, required=["time_s"]
     )
-    assert (sheet.preamble, sheet.lines, sheet.has("gain")) == (["# v = 1; 2"], [4, 6], False)
+    assert (sheet.lines, sheet.has("gain")) == ([4, 6], False)
     assert sheet.seconds("time_s").tolist() == [0.5, -1]
     assert sheet.numbers("f0_hz", blank=0).tolist() == [0, 440]
 
@@ -65,7 +66,10 @@ def test_table():
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("old")
-    with pytest.raises(InputError, match=r"table\.csv: No space"), atomic_path(path) as temporary:
+    with (
+        pytest.raises(InputError, match=r"table\.csv: No space"),
+        atomic_path(path, Kind.TABLE) as temporary,
+    ):
         temporary.write_text("half")
         raise OSError(28, "No space left on device")
     assert (path.read_text(), os.listdir(tmp_path)) == ("old", ["table.csv"])
@@ -73,10 +77,10 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
 
 def test_links_and_pipes_are_written_through_not_replaced(tmp_path):
     (tmp_path / "link").symlink_to(tmp_path / "real")
-    write_text(tmp_path / "link", "new")
+    write_text(tmp_path / "link", "new", Kind.NOTE)
     assert (tmp_path / "real").read_text() == "new"
     os.mkfifo(tmp_path / "pipe")
-    writer = threading.Thread(target=write_text, args=(tmp_path / "pipe", "piped"))
+    writer = threading.Thread(target=write_text, args=(tmp_path / "pipe", "piped", Kind.NOTE))
     writer.start()
     assert (tmp_path / "pipe").read_text() == "piped"
     writer.join()
@@ -84,13 +88,15 @@ def test_links_and_pipes_are_written_through_not_replaced(tmp_path):
 
 def test_an_impossible_output_is_refused(tmp_path):
     with pytest.raises(UsageError, match="is a folder"):
-        check_output(tmp_path)
+        check_output(tmp_path, Kind.TABLE)
     with pytest.raises(UsageError, match="there is no folder"):
-        check_output(tmp_path / "missing" / "table.csv")
+        check_output(tmp_path / "missing" / "table.csv", Kind.TABLE)
     (tmp_path / "song.wav").touch()
     (tmp_path / "link.wav").symlink_to(tmp_path / "song.wav")
     with pytest.raises(UsageError, match="also an input"):
-        check_output(tmp_path / "link.wav", [None, tmp_path / "gone.wav", tmp_path / "song.wav"])
+        check_output(
+            tmp_path / "link.wav", Kind.TABLE, [None, tmp_path / "gone.wav", tmp_path / "song.wav"]
+        )
 
 
 @pytest.mark.parametrize(

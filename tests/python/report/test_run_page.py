@@ -7,7 +7,8 @@ from birdcore import BirdcoreWarning, InputError, replay, write_run_report
 from birdcore.io.audio.source import write_wav
 from birdcore.io.tables.table import write_table
 from birdcore.report.run_log import read_runs
-from birdcore.report.run_plots import draw_course, running_share
+from birdcore.report.run_plots import draw_course
+from birdcore.report.run_summary import running_share
 from support.browser import open_page
 from support.whistles import RATE_HZ, whistles, write_experiment
 
@@ -63,7 +64,7 @@ def test_replayed_files_with_the_same_date_keep_their_order(tmp_path):
 def test_running_share_is_a_centred_mean():
     flags = np.random.default_rng(0).random(300) < 0.3
     plain = [flags[max(at - 50, 0) : at + 50].mean() for at in range(300)]
-    np.testing.assert_allclose(running_share(flags), plain)
+    np.testing.assert_allclose(running_share(flags, np.arange(300)), plain)
 
 
 def test_a_real_replay_as_a_folder_and_as_a_table(tmp_path):

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from birdcore import BirdcoreWarning, BirdStatus, InputError, RigStatus, read_audio
+from birdcore import BirdcoreWarning, BirdStatus, InputError, RigStatus, read_audio, replay
 from birdcore._core.board import SerialWriter
 from birdcore.cli.live_display import render
 from birdcore.rig.engine import Engine
-from birdcore.rig.events import History
 from birdcore.rig.experiment.options import load_experiment
+from birdcore.rig.history import History
 from birdcore.rig.live.event_feed import EventFeed
-from birdcore.rig.record.folder import AppendedFile
+from birdcore.rig.record.appended_file import AppendedFile
 from birdcore.rig.replay import Replay
 from support.whistles import RATE_HZ, read_events, whistles, write_experiment
 
@@ -44,7 +44,7 @@ class SmallDisk:
 def test_a_ttl_is_logged_as_delivered_only_if_it_was_written(tmp_path, max_age_s):
     experiment = load_experiment(write_experiment(tmp_path, 'target = "a"\nactions = ["ttl"]'), {})
     writer = SerialWriter(experiment.pin_widths_s, max_age_s)
-    engine = Engine(experiment, RATE_HZ, History.empty(experiment), board=writer)
+    engine = Engine(experiment, RATE_HZ, History(), board=writer)
     with (tmp_path / "port").open("wb") as port:
         writer.attach(port.fileno(), False)
         engine.feed(whistles("aaa")[:, np.newaxis], 0)
@@ -71,12 +71,18 @@ def test_lines_wait_for_disk_space_in_order(tmp_path):
 def test_events_that_never_fit_are_saved_elsewhere(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     job = Replay(write_experiment(tmp_path), (whistles("aaa"), RATE_HZ), output=tmp_path / "run")
-    SmallDisk(job.run._events, 50)
+    SmallDisk(job.run._events._copy, 50)
     with pytest.raises(InputError, match="incomplete"), job:
         list(job.play(job.recordings[0]))
     (rescue,) = tmp_path.glob("birdcore-rest-of-*")
-    with (tmp_path / "run/events.csv").open("ab") as file:
+    with (tmp_path / "run/state/all-events.csv").open("ab") as file:
         file.write(rescue.read_bytes())
+    replay(
+        tmp_path / "experiment.toml",
+        (whistles(" "), RATE_HZ),
+        output=job.run.folder.path,
+        resume=True,
+    )
     assert [row["outcome"] for row in read_events(tmp_path / "run")] == ["delivered"] * 3
 
 
@@ -112,6 +118,17 @@ def test_a_slow_script_is_told_what_it_skipped():
     feed.end()
     with pytest.warns(BirdcoreWarning, match="skipped 3 events"):
         assert list(feed.follow()) == list(range(4, 10_004))
+
+
+def test_faults_stay_in_view_however_many_targets_there_are():
+    counts = {f"t{n}": {"heard": n, "delivered": 0, "catch": 0} for n in range(20)}
+    birds = (BirdStatus("g402", -18.2, 7, counts),)
+    status = RigStatus(10, birds, 0, 0, 0.02, 0.1, True, True, "COM3 is not connected")
+    console = Console(width=80, height=24, record=True)
+    console.print(render(status, 24, "cannot save audio " * 10))
+    text = console.export_text()
+    assert len(text.splitlines()) <= 24 and "more targets" in text
+    assert all(words in text for words in ("NO AUDIO", "not connected", "cannot save", "clipped"))
 
 
 def test_the_display_shows_level_clipping_counts_dropouts_and_load():

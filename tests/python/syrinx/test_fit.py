@@ -101,7 +101,7 @@ def test_a_loud_recording_is_copied_within_max_peak():
     assert 0.5 < np.abs(result.copy).max() < 0.7
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*not finite")
 def test_any_cut_of_a_song_is_fitted_or_refused_in_words():
     rng, audio = np.random.default_rng(0), SyntheticFinch(seed=4).bout(1).audio.copy()
     audio[rng.integers(0, len(audio), 3)] = np.nan

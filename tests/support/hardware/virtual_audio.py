@@ -46,11 +46,13 @@ class AlsaFiles(VirtualCard):
     """Input comes from `audio`, as fast as it is taken, and does not end: give a duration.
 
     With no audio, the input is a named pipe at `input_path`, and stalls while that is empty.
+    With `four_outputs` it opens no fewer than that, like many real cards, and six at most,
+    of 16 bits.
     """
 
     device = "filerig"
 
-    def __init__(self, folder, audio=None):
+    def __init__(self, folder, audio=None, *, four_outputs=False):
         _need_portaudio()
         self.folder = Path(folder) / "alsa"
         self.folder.mkdir()
@@ -59,12 +61,16 @@ class AlsaFiles(VirtualCard):
             os.mkfifo(self.input_path)
         else:
             np.asarray(audio, np.float32).tofile(self.input_path)
+        # The file gets what PortAudio hands over; vdownmix behind it only sets the channel count.
+        behind = "{ type vdownmix; slave.pcm null }" if four_outputs else "null"
+        if four_outputs and not any(Path("/usr/lib").glob("*/alsa-lib/*_vdownmix.so")):
+            pytest.skip("needs libasound2-plugins")
         (self.folder / ".asoundrc").write_text(
             f"pcm.{self.device} {{ type asym; hint.show on\n"
             f'  capture.pcm {{ type file; slave.pcm null; format raw; file "/dev/null"\n'
             f'                 infile "{self.input_path}" }}\n'
-            f"  playback.pcm {{ type file; slave.pcm null; format raw\n"
-            f'                  file "{self.folder}/out.raw" }} }}\n'
+            f"  playback.pcm {{ type file; slave.pcm {behind}; format raw\n"
+            f'                  file "{self.folder}/out-%c-%b.raw" }} }}\n'
         )
         self.env = {
             **os.environ,
@@ -73,9 +79,11 @@ class AlsaFiles(VirtualCard):
             "JACK_DEFAULT_SERVER": f"none{os.getpid()}",
         }
 
-    def output(self, n_channels=1):
+    def output(self):
         """What was played, as (n_samples, n_channels)."""
-        samples = np.fromfile(self.folder / "out.raw", np.float32)
+        path = max(self.folder.glob("out-*.raw"), key=lambda path: path.stat().st_size)
+        n_channels, n_bits = map(int, path.stem.split("-")[1:])
+        samples = np.fromfile(path, {16: np.int16, 32: np.float32}[n_bits])
         return samples[: len(samples) // n_channels * n_channels].reshape(-1, n_channels)
 
 

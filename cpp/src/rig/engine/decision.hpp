@@ -35,12 +35,16 @@ struct Decision {
     int bird = 0;
     int target = 0;
     int rule = -1;
+    int rules_id = 0;
     int source_id = 0;
     std::int64_t sample = 0;
     std::int64_t lost_samples = 0;
     std::int64_t wall_ns = 0;
     std::int64_t action_sample = -1;  ///< when feedback began, or would have in a catch trial
     std::optional<TtlTicket> ttl;     ///< if one was due at once, and the board accepted it
+    /// If it counts against the limits on rate: when it was decided, with lost samples included.
+    std::optional<std::int64_t> limited_sample;
+    bool is_only_ttl = false;
     float score = 0;
     Verdict verdict = Verdict::kNoRule;
     std::array<double, kMeasures> value{kNone, kNone, kNone};

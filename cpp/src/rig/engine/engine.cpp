@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <tuple>
 #include <utility>
 
@@ -24,12 +25,8 @@ bool is_only_ttl(const Actions& actions) noexcept {
 }  // namespace
 
 Engine::Bird::Bird(const BirdConfig& config, std::vector<NamedSource> named, double rate_hz)
-    : meters(config, rate_hz), rate_limiter(config.limits, rate_hz) {
+    : rules(config, rate_hz) {
     for (NamedSource& source : named) sources.emplace_back(std::move(source), rate_hz);
-    for (const RuleConfig& rule : config.rules) {
-        rules.push_back({Rule(rule, config.onset_target)});
-        if (rule.syllable) rules.back().timer.emplace(*rule.syllable, rate_hz);
-    }
 }
 
 Engine::Engine(const EngineConfig& config, std::vector<std::vector<NamedSource>> sources,
@@ -72,12 +69,17 @@ void Engine::process(const AudioBlock& block) noexcept {
         }
         outputs_.render(block.output + (done * n_outputs), first_sample, n_frames);
         if (tap_) tap_->push({frames, n_frames * n_inputs});
+        for (std::size_t bird = 0; bird < birds_.size(); ++bird) {
+            if (birds_[bird].rules.has_offer()) change_rules(bird, frames, n_frames);
+        }
     }
 }
 
 void Engine::listen(std::size_t bird, const float* frames, std::size_t n_frames) noexcept {
     Bird& own = birds_[bird];
-    const std::span<const float> piece = own.meters.take(frames, n_frames, format().n_inputs);
+    RuleSet& set = own.rules.active();
+    const std::span<const float> piece = set.meters.take(frames, n_frames, format().n_inputs);
+    own.peak_meter.process(piece);
     const std::int64_t first_sample = now_ - std::ssize(piece);
     for (SourceSlot& source : own.sources) {
         source.process(piece, first_sample, [&](const Detection& found) {
@@ -85,16 +87,36 @@ void Engine::listen(std::size_t bird, const float* frames, std::size_t n_frames)
                      found.score, found.source_id});
         });
     }
-    for (int rule = 0; ActiveRule& active : own.rules) {
+    const std::int64_t timer_origin = first_sample - set.n_heard;
+    set.n_heard += std::ssize(piece);
+    for (int rule = 0; ActiveRule& active : set.rules) {
         if (active.timer) {
             active.timer->process(piece, [&](const SyllableTimer::Edge& edge) {
-                add_cue({timer_origin_ + edge.sample, bird,
+                add_cue({timer_origin + edge.sample, bird,
                          edge.begins ? Cue::kSyllableBegins : Cue::kSyllableEnds, rule,
                          edge.duration_s, 0});
             });
         }
         ++rule;
     }
+}
+
+void Engine::change_rules(std::size_t bird, const float* frames, std::size_t n_frames) noexcept {
+    Bird& own = birds_[bird];
+    const std::int64_t quiet_samples = own.last_target_sample
+                                           ? now_ - *own.last_target_sample
+                                           : std::numeric_limits<std::int64_t>::max();
+    // A delivery points into its rule, which must outlive it.
+    own.rules.warm_up(frames, n_frames, format().n_inputs,
+                      outputs_.is_idle(bird) ? quiet_samples : -1);
+    outputs_.set_guard(bird, own.rules.active().guard_samples);
+}
+
+bool Engine::offer_rules(std::size_t bird, const BirdConfig& config, std::int64_t n_decisions,
+                         std::int64_t pause_samples) {
+    outputs_.check_channels(config);
+    return birds_.at(bird).rules.offer(std::make_unique<RuleSet>(config, format().rate_hz),
+                                       n_decisions, pause_samples);
 }
 
 void Engine::add_cue(const Cue& cue) noexcept {
@@ -110,6 +132,7 @@ void Engine::on_target(const Cue& cue, const AudioBlock& block) noexcept {
     Decision decision{
         .bird = static_cast<int>(cue.bird),
         .target = cue.index,
+        .rules_id = rules_of(cue.bird).id,
         .source_id = cue.source_id,
         .sample = cue.sample,
         .lost_samples = block.lost_samples,
@@ -117,7 +140,8 @@ void Engine::on_target(const Cue& cue, const AudioBlock& block) noexcept {
         .score = static_cast<float>(cue.value),
         .verdict = is_own_sound ? Verdict::kFeedback : Verdict::kNoRule};
 
-    std::vector<ActiveRule>& rules = birds_[cue.bird].rules;
+    birds_[cue.bird].last_target_sample = cue.sample;
+    std::vector<ActiveRule>& rules = rules_of(cue.bird).rules;
     for (std::size_t i = 0; i < rules.size(); ++i) {
         if (rules[i].rule.config().target == cue.index) {
             decision.rule = static_cast<int>(i);
@@ -153,7 +177,7 @@ void Engine::apply(ActiveRule& active, Decision decision) noexcept {
 }
 
 void Engine::measure(Decision& decision, bool tested) noexcept {
-    Bird& bird = birds_[decision.bird];
+    RuleSet& bird = rules_of(decision.bird);
     const Rule& rule = bird.rules[decision.rule].rule;
     const auto samples_ago = static_cast<std::size_t>(now_ - decision.sample);
     if (rule.tests(kPitchHz) == tested) {
@@ -166,7 +190,7 @@ void Engine::measure(Decision& decision, bool tested) noexcept {
 }
 
 void Engine::on_syllable_edge(const Cue& cue) noexcept {
-    ActiveRule& active = birds_[cue.bird].rules[cue.index];
+    ActiveRule& active = rules_of(cue.bird).rules[cue.index];
     active.in_syllable = cue.kind == Cue::kSyllableBegins;
     if (active.in_syllable) return;
     if (active.waiting && outputs_.is_heard(cue.bird, cue.sample)) {
@@ -190,7 +214,7 @@ void Engine::end_wait(ActiveRule& active, double duration_s, std::int64_t sample
 }
 
 void Engine::decide(Decision& decision, std::int64_t decision_sample) noexcept {
-    ActiveRule& active = birds_[decision.bird].rules[decision.rule];
+    ActiveRule& active = rules_of(decision.bird).rules[decision.rule];
     const Rule::Draw draw = active.rule.draw();
     decision.verdict = active.rule.judge(decision);
     if (!is_in_hours(decision)) {
@@ -207,11 +231,11 @@ void Engine::decide(Decision& decision, std::int64_t decision_sample) noexcept {
 Verdict Engine::deliver(Decision& decision, const Rule::Draw& draw,
                         std::int64_t decision_sample) noexcept {
     const auto index = static_cast<std::size_t>(decision.bird);
-    Bird& bird = birds_[index];
+    RuleSet& bird = rules_of(index);
     const Actions& actions = bird.rules[decision.rule].rule.config().actions;
     const std::int64_t start = decision_sample + draw.delay_samples;
     const std::int64_t moment = decision_sample + lost_samples_;
-    const bool only_ttl = is_only_ttl(actions);
+    const bool only_ttl = decision.is_only_ttl = is_only_ttl(actions);
 
     // Limits come before the catch draw, so that catch trials are a fair sample of deliveries.
     if (!bird.rate_limiter.allows(moment) || !outputs_.can_start(index, draw.sound, start)) {
@@ -223,8 +247,10 @@ Verdict Engine::deliver(Decision& decision, const Rule::Draw& draw,
     if (only_ttl && !ttl_left) return Verdict::kNoBoard;
     decision.action_sample = start;
     if (draw.is_catch) return Verdict::kCatch;
-    if (actions.pin || actions.pulse_channel || !draw.sound.empty())
+    if (actions.pin || actions.pulse_channel || !draw.sound.empty()) {
         bird.rate_limiter.count(moment);
+        decision.limited_sample = moment;
+    }
     return ttl_left ? Verdict::kDelivered : Verdict::kDeliveredWithoutTtl;
 }
 
@@ -235,40 +261,45 @@ double Engine::unless_broken(double duration_s, std::int64_t end_sample) const n
     return is_broken ? Decision::kNone : duration_s;
 }
 
-bool Engine::is_in_hours(const Decision& decision) const noexcept {
+bool Engine::is_in_hours(const Decision& decision) noexcept {
     constexpr double kDayS = 86400;
     const double local_s = (static_cast<double>(decision.wall_ns) * 1e-9) + utc_offset_s_;
-    return std::isnan(local_s) || birds_[decision.bird].rate_limiter.is_open(
-                                      local_s - (kDayS * std::floor(local_s / kDayS)));
+    return std::isnan(local_s) ||
+           rules_of(decision.bird)
+               .rate_limiter.is_open(local_s - (kDayS * std::floor(local_s / kDayS)));
 }
 
 void Engine::log(const Decision& decision) noexcept {
-    if (!log_.push(decision)) ++n_unlogged_;
+    if (log_.push(decision)) {
+        birds_[decision.bird].rules.count_decision();
+    } else {
+        ++n_unlogged_;
+    }
 }
 
 bool Engine::pop_decision(Decision& decision) noexcept {
     if (!log_.pop(decision)) return false;
     if (outputs_.ttl_was_dropped(decision)) {
-        const Rule& rule = birds_[decision.bird].rules[decision.rule].rule;
-        const bool only_ttl = is_only_ttl(rule.config().actions);
-        decision.verdict = only_ttl ? Verdict::kNoBoard : Verdict::kDeliveredWithoutTtl;
-        if (only_ttl) decision.action_sample = -1;
+        decision.verdict = decision.is_only_ttl ? Verdict::kNoBoard : Verdict::kDeliveredWithoutTtl;
+        if (decision.is_only_ttl) decision.action_sample = -1;
     }
     return true;
 }
 
 void Engine::reset() noexcept {
     for (Bird& bird : birds_) {
-        bird.meters.reset();
+        RuleSet& set = bird.rules.active();
+        set.meters.reset();
+        set.n_heard = 0;
+        if (bird.rules.has_offer()) bird.rules.withdraw();
         for (SourceSlot& source : bird.sources) source.reset();
-        for (ActiveRule& active : bird.rules) {
+        for (ActiveRule& active : set.rules) {
             end_wait(active, Decision::kNone, now_);
             active.rule.forget_targets();
             active.in_syllable = false;
             if (active.timer) active.timer->reset();
         }
     }
-    timer_origin_ = now_;
     outputs_.reset(now_);
 }
 

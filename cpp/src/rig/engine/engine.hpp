@@ -9,10 +9,9 @@
 #include "rig/engine/audio_tap.hpp"
 #include "rig/engine/decision.hpp"
 #include "rig/engine/engine_config.hpp"
-#include "rig/engine/meters.hpp"
 #include "rig/engine/outputs.hpp"
-#include "rig/engine/rate_limiter.hpp"
-#include "rig/engine/rule.hpp"
+#include "rig/engine/peak_meter.hpp"
+#include "rig/engine/rule_set.hpp"
 #include "rig/engine/trigger_source.hpp"
 #include "rig/stream/audio_processor.hpp"
 
@@ -41,7 +40,12 @@ public:
     std::vector<float> take_audio() { return tap_ ? tap_->take() : std::vector<float>(); }
     /// The bird's first source, which is the one that can be replaced.
     SourceSlot& detector(std::size_t bird) { return birds_.at(bird).sources.at(0); }
-    Meters& meters(std::size_t bird) { return birds_.at(bird).meters; }
+    /// Rules to take over once the bird has been quiet for `pause_samples`. They go on from the
+    /// bird's first `n_decisions`. False while the last offer stands.
+    bool offer_rules(std::size_t bird, const BirdConfig& config, std::int64_t n_decisions,
+                     std::int64_t pause_samples);
+    const RuleSlot& rules(std::size_t bird) const { return birds_.at(bird).rules; }
+    PeakMeter& peak_meter(std::size_t bird) { return birds_.at(bird).peak_meter; }
     [[nodiscard]] Losses losses() const noexcept;
     /// When sample 0 was captured, judging by the latest block.
     [[nodiscard]] std::int64_t origin_wall_ns() const noexcept { return origin_wall_ns_; }
@@ -49,19 +53,12 @@ public:
     void set_utc_offset(std::optional<double> offset_s) noexcept;
 
 private:
-    /// A rule, and what it needs to wait for the end of a syllable.
-    struct ActiveRule {
-        Rule rule;
-        std::optional<SyllableTimer> timer;
-        bool in_syllable = false;
-        std::optional<Decision> waiting;
-    };
     struct Bird {
         Bird(const BirdConfig& config, std::vector<NamedSource> named, double rate_hz);
-        Meters meters;
-        RateLimiter rate_limiter;
+        RuleSlot rules;
         std::deque<SourceSlot> sources;
-        std::vector<ActiveRule> rules;
+        PeakMeter peak_meter;
+        std::optional<std::int64_t> last_target_sample;
     };
     struct Cue {
         enum Kind { kSyllableBegins, kTarget, kSyllableEnds };
@@ -76,6 +73,8 @@ private:
     void process(const AudioBlock& block) noexcept override;
     void reset() noexcept override;
     void listen(std::size_t bird, const float* frames, std::size_t n_frames) noexcept;
+    void change_rules(std::size_t bird, const float* frames, std::size_t n_frames) noexcept;
+    RuleSet& rules_of(std::size_t bird) noexcept { return birds_[bird].rules.active(); }
     void add_cue(const Cue& cue) noexcept;
     void on_target(const Cue& cue, const AudioBlock& block) noexcept;
     void on_syllable_edge(const Cue& cue) noexcept;
@@ -86,7 +85,7 @@ private:
                     std::int64_t decision_sample) noexcept;
     void end_wait(ActiveRule& active, double duration_s, std::int64_t sample) noexcept;
     [[nodiscard]] double unless_broken(double duration_s, std::int64_t end_sample) const noexcept;
-    [[nodiscard]] bool is_in_hours(const Decision& decision) const noexcept;
+    [[nodiscard]] bool is_in_hours(const Decision& decision) noexcept;
     void log(const Decision& decision) noexcept;
 
     SpscQueue<Decision> log_{16384};
@@ -94,8 +93,7 @@ private:
     Outputs outputs_;
     std::deque<Bird> birds_;
     std::vector<Cue> cues_;
-    std::int64_t now_ = 0;           // the end of the piece in hand
-    std::int64_t timer_origin_ = 0;  // the sample at which the syllable timers were reset
+    std::int64_t now_ = 0;  // the end of the piece in hand
     std::int64_t lost_samples_ = 0;
     std::optional<std::int64_t> gap_sample_;  // where audio was last lost
     std::atomic<double> utc_offset_s_{Decision::kNone};

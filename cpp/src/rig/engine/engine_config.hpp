@@ -48,6 +48,8 @@ struct Limits {
     std::size_t max_per_minute = 0;                  ///< 0: no cap
     std::int64_t min_interval_samples = 0;
     std::int64_t guard_samples = 0;  ///< targets are ignored for this long after a sound
+    /// Deliveries from before a restart, oldest first, on the scale of Decision::limited_sample.
+    std::vector<std::int64_t> earlier_deliveries;
 };
 
 struct BirdConfig {
@@ -56,6 +58,7 @@ struct BirdConfig {
     std::optional<int> onset_target;  ///< onsets do not break a sequence that does not name them
     Limits limits;
     std::vector<RuleConfig> rules;
+    int rules_id = 0;  ///< tells these rules from any that replace them
 };
 
 struct EngineConfig {

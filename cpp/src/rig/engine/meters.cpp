@@ -1,7 +1,6 @@
 #include "rig/engine/meters.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 
 namespace birdcore {
@@ -12,11 +11,6 @@ std::size_t longest_level_window(const BirdConfig& bird) {
     for (const RuleConfig& rule : bird.rules)
         longest = std::max(longest, rule.level_window_samples);
     return longest;
-}
-
-/// Magnitudes order as their bit patterns do, and integer comparisons vectorise.
-constexpr std::int32_t magnitude_bits(float value) noexcept {
-    return std::bit_cast<std::int32_t>(value) & 0x7FFFFFFF;
 }
 
 }  // namespace
@@ -44,18 +38,6 @@ std::span<const float> Meters::take(const float* frames, std::size_t n_frames,
     const std::span<float> piece(recent_.extend(n_frames), n_frames);
     for (std::size_t i = 0; i < n_frames; ++i) piece[i] = frames[(i * n_channels) + channel_];
     for (PitchMeter& meter : pitch_meters_) meter.process(piece);
-
-    constexpr std::int32_t kClipped = magnitude_bits(0.999F);
-    std::int32_t peak = 0;
-    std::int32_t n_clipped = 0;
-    for (const float value : piece) {
-        peak = std::max(peak, magnitude_bits(value));
-        n_clipped += magnitude_bits(value) >= kClipped ? 1 : 0;
-    }
-    if (peak > peak_bits_.load(std::memory_order_relaxed)) {
-        peak_bits_.store(peak, std::memory_order_relaxed);
-    }
-    if (n_clipped > 0) n_clipped_ += n_clipped;
     return piece;
 }
 
@@ -78,10 +60,6 @@ double Meters::level_db(std::size_t n_window, std::size_t samples_ago) const noe
     const auto n = static_cast<double>(n_window);
     constexpr double kSilence = 1e-20;
     return 10 * std::log10(std::max((sum_of_squares - (sum * sum / n)) / n, kSilence));
-}
-
-float Meters::take_peak() noexcept {
-    return std::bit_cast<float>(std::min(peak_bits_.exchange(0), magnitude_bits(1.0F)));
 }
 
 }  // namespace birdcore

@@ -1,8 +1,6 @@
 #pragma once
 
-#include <atomic>
 #include <birdcore/pitch/pitch_meter.hpp>
-#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -11,7 +9,7 @@
 
 namespace birdcore {
 
-/// Measures one microphone: pitch and level in windows that end in the latest piece, and the peak.
+/// Measures one microphone: pitch and level in windows that end in the latest piece.
 class Meters {
 public:
     Meters(const BirdConfig& bird, double rate_hz);
@@ -26,17 +24,11 @@ public:
     /// RMS about the mean, in dB below full scale.
     [[nodiscard]] double level_db(std::size_t n_window, std::size_t samples_ago) const noexcept;
 
-    /// From any thread: the largest magnitude since the last call.
-    float take_peak() noexcept;
-    [[nodiscard]] std::int64_t n_clipped() const noexcept { return n_clipped_; }
-
 private:
     std::size_t channel_;
     SlidingBuffer recent_;
     std::vector<PitchMeter> pitch_meters_;  // rules with the same settings share one
     std::vector<std::size_t> meter_of_rule_;
-    std::atomic<std::int32_t> peak_bits_{0};
-    std::atomic<std::int64_t> n_clipped_{0};
 };
 
 }  // namespace birdcore

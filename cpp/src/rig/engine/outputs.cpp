@@ -10,19 +10,33 @@ namespace birdcore {
 Outputs::Outputs(const EngineConfig& config, std::shared_ptr<TtlSink> board)
     : n_outputs_(config.format.n_outputs), board_(std::move(board)) {
     constexpr std::size_t kDeliveriesPerRule = 256;  // 25 a second through the longest delay
-    std::size_t n_rules = 0;
+    constexpr std::size_t kSpareRules = 8;           // for those that are added while it runs
+    std::size_t n_rules = kSpareRules;
     for (const BirdConfig& bird : config.birds) {
-        cages_.push_back({bird.channel, bird.speaker_channel, bird.limits.guard_samples});
-        longest_guard_ = std::max(longest_guard_, bird.limits.guard_samples);
+        check_channels(bird);
+        cages_.push_back({bird.channel, bird.speaker_channel});
+        set_guard(cages_.size() - 1, bird.limits.guard_samples);
         n_rules += bird.rules.size();
-        for (const RuleConfig& rule : bird.rules) {
-            const Actions& actions = rule.actions;
-            require((actions.sounds.empty() || bird.speaker_channel < n_outputs_) &&
-                        (!actions.pulse_channel || *actions.pulse_channel < n_outputs_),
-                    "a rule uses an output channel beyond the stream's ", n_outputs_);
-        }
     }
     deliveries_.reserve(kDeliveriesPerRule * n_rules);
+}
+
+void Outputs::check_channels(const BirdConfig& bird) const {
+    for (const RuleConfig& rule : bird.rules) {
+        const Actions& actions = rule.actions;
+        require((actions.sounds.empty() || bird.speaker_channel < n_outputs_) &&
+                    (!actions.pulse_channel || *actions.pulse_channel < n_outputs_),
+                "a rule uses an output channel beyond the stream's ", n_outputs_);
+    }
+}
+
+void Outputs::set_guard(std::size_t bird, std::int64_t guard_samples) noexcept {
+    cages_[bird].guard_samples = guard_samples;
+    longest_guard_ = std::max(longest_guard_, guard_samples);
+}
+
+bool Outputs::is_idle(std::size_t bird) const noexcept {
+    return std::ranges::find(deliveries_, bird, &Delivery::bird) == deliveries_.end();
 }
 
 bool Outputs::is_heard(std::size_t bird, std::int64_t sample) const noexcept {

@@ -25,6 +25,12 @@ public:
     /// `board` may be null: TTLs then go nowhere, as in a replay.
     Outputs(const EngineConfig& config, std::shared_ptr<TtlSink> board);
 
+    /// Throws if a rule names an output that the stream lacks.
+    void check_channels(const BirdConfig& bird) const;
+    void set_guard(std::size_t bird, std::int64_t guard_samples) noexcept;
+    /// Whether none of the bird's feedback is due, sounding or echoing.
+    [[nodiscard]] bool is_idle(std::size_t bird) const noexcept;
+
     /// Whether the bird's microphone may be picking up one of the rig's sounds at `sample`.
     [[nodiscard]] bool is_heard(std::size_t bird, std::int64_t sample) const noexcept;
     /// Whether there is room for a delivery, and its sound would not lie on top of another.

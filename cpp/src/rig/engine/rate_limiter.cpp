@@ -16,7 +16,9 @@ RateLimiter::RateLimiter(Limits limits, double rate_hz)
     : limits_(std::move(limits)),
       minute_samples_(std::llround(60 * rate_hz)),
       moments_(limits_.max_per_minute, kLongAgo),
-      latest_(kLongAgo) {}
+      latest_(kLongAgo) {
+    for (const std::int64_t moment : limits_.earlier_deliveries) count(moment);
+}
 
 bool RateLimiter::is_open(double time_of_day_s) const noexcept {
     return limits_.hours_s.empty() || std::ranges::any_of(limits_.hours_s, [&](const auto& hours) {

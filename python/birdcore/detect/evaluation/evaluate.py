@@ -9,8 +9,8 @@ from birdcore.detect.limits import check_setting
 from birdcore.detect.marks.model import TOLERANCE_S
 from birdcore.detect.marks.sources import MarkedRecordings, Marker, MarkOptions
 from birdcore.errors import InputError
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import OneRecording, Recordings
-from birdcore.io.text import PathLike
 from birdcore.progress import progress_bar
 
 
@@ -50,4 +50,6 @@ def evaluate(
         )
     if not evaluation.marks:
         raise InputError(f"no recording could be evaluated: {evaluation.failures[-1]}")
+    false = {one.recording for each in evaluation.targets.values() for one in each.false_triggers}
+    marker.warn_of_unlabelled_song([one for one in evaluation.marks if one.recording in false])
     return evaluation

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from birdcore.detect.marks.model import Marks
-from birdcore.errors import InputError, UsageError
-from birdcore.io.audio.source import BLOCK_SAMPLES, MAX_WAV_BYTES, Audio, AudioSource
-from birdcore.io.output import atomic_path
-from birdcore.io.text import libsndfile_name
+from birdcore.errors import UsageError
+from birdcore.io.audio.source import BLOCK_SAMPLES, Audio, AudioSource, write_wav_blocks
+from birdcore.io.file_kinds import Kind
+from birdcore.io.output import check_output
 
 _FULL_SCALE = 32767
 _FADE_S = 0.002  # so that a join between recordings makes no click
@@ -29,8 +29,7 @@ def write_test_wav(
     (by default the first). The rate is that of the first recording. Where the truth is unknown
     the song is silenced, so that every trigger without a mark is a false one.
     """
-    import soundfile
-
+    check_output(path, Kind.TEST_SIGNAL, [one.recording.path for one in marks])
     names = list(dict.fromkeys(name for one in marks for name in one.times_s))
     target = names[0] if target is None and names else target
     if target is None or target not in names:
@@ -43,19 +42,13 @@ def write_test_wav(
             duration_s += source.duration_s
             for block in _blocks_at(source, rates_hz[0]):
                 peak = max(peak, float(np.abs(block).max(initial=0)))
-    container = "RF64" if 4 * duration_s * rates_hz[0] > MAX_WAV_BYTES else "WAV"
-    with atomic_path(path) as temporary:
-        try:
-            with soundfile.SoundFile(
-                libsndfile_name(temporary), "w", rates_hz[0], 2, "PCM_16", format=container
-            ) as file:
-                for one in marks:
-                    for block in _stereo_blocks(one, target, rates_hz[0], 1 / peak):
-                        file.write(np.round(block * _FULL_SCALE).astype(np.int16))
-        except soundfile.LibsndfileError as error:
-            raise InputError(
-                f"cannot write {path}: {error.error_string} Is the disk full?"
-            ) from error
+    blocks = (
+        np.round(block * _FULL_SCALE).astype(np.int16)
+        for one in marks
+        for block in _stereo_blocks(one, target, rates_hz[0], 1 / peak)
+    )
+    shape = (round(duration_s * rates_hz[0]), 2)
+    write_wav_blocks(path, blocks, shape, rates_hz[0], "PCM_16", Kind.TEST_SIGNAL)
 
 
 def _blocks_at(source: AudioSource, rate_hz: int) -> Iterator[Audio]:

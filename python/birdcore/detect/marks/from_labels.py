@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def marks_from_labels(
     for index, (recording, labels) in enumerate(usable):
         times_s = {name: times[index] for name, times in found.items() if index in times}
         if times_s:
-            unknown_s = {target: _untyped_spans(labels, target) for target in times_s}
+            unknown_s = {target: untyped_spans(labels, target) for target in times_s}
             complete = not any(_names_triggers(labels, target) for target in times_s)
             marks.append(Marks(recording, times_s, unknown_s, complete))
     return marks
@@ -100,10 +100,10 @@ def _missing_label(target: str, all_labels: Iterable[Labels]) -> InputError | Us
     )
 
 
-def _untyped_spans(labels: Labels, target: str) -> Times:
+def untyped_spans(labels: Labels, target: str, untyped_labels: Set[str] = UNTYPED_LABELS) -> Times:
     """Where the target would fall if a segment without a type were its syllable."""
     syllable, offset_s = split_target(target)
-    untyped = np.array([label in UNTYPED_LABELS - {syllable} for label in labels.label], dtype=bool)
+    untyped = np.array([label in untyped_labels - {syllable} for label in labels.label], dtype=bool)
     moments_s = labels.onset_s[untyped] + offset_s
     return np.column_stack([moments_s - 2 * TOLERANCE_S, moments_s + 2 * TOLERANCE_S])
 

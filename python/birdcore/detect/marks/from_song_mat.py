@@ -11,6 +11,7 @@ import numpy as np
 
 from birdcore.detect.marks.model import Marks
 from birdcore.errors import UsageError
+from birdcore.io.paths import local_path
 from birdcore.io.recordings import Recording
 from birdcore.io.units import parse_time
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 def song_path(recordings: object) -> Path | None:
     """The training file, if that is what was given as the recordings."""
     items = recordings if isinstance(recordings, list | tuple) else [recordings]
-    paths = [Path(item) for item in items if isinstance(item, str | os.PathLike)]
+    paths = [local_path(item) for item in items if isinstance(item, str | os.PathLike)]
     found = [
         path
         for path in paths

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 
 from birdcore.detect.marks.from_labels import marks_from_labels
 from birdcore.detect.marks.from_song_mat import song_marks, song_path
+from birdcore.detect.marks.look_alikes import LookAlikes
 from birdcore.detect.marks.model import FEWEST_RENDITIONS, Marks, split_target
 from birdcore.detect.model import DetectorModel
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.label_search import LabelFinder
 from birdcore.io.labels.model import Labels
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import (
     OneRecording,
     Recording,
@@ -23,7 +25,6 @@ from birdcore.io.recordings import (
     find_recordings,
     one_recording,
 )
-from birdcore.io.text import PathLike
 
 if TYPE_CHECKING:
     from birdcore.io.gardner.song import SongFile
@@ -56,7 +57,7 @@ class MarkOptions:
             raise UsageError(f"{path} is already aligned; leave out --example, --labels and --tier")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Marker:
     """Finds the marks of recordings. One that cannot be read is named and left out."""
 
@@ -66,6 +67,7 @@ class Marker:
     for_training: bool
     progress: bool
     failures: list[str] = field(default_factory=list)
+    _look_alikes: LookAlikes = field(default_factory=lambda: LookAlikes([]))
 
     @cached_property
     def song_file(self) -> SongFile | None:
@@ -92,6 +94,10 @@ class Marker:
         if not marks and not unsung:
             raise UsageError("no recordings were given; give files or folders")
         return marks + [Marks.negative(recording, targets) for recording in unsung]
+
+    def warn_of_unlabelled_song(self, marks: Sequence[Marks]) -> None:
+        """For evaluation, which must not excuse a trigger just because the sound is similar."""
+        self._look_alikes.ignore_unlabelled(marks, "counts against the detector")
 
     def leave_out(self, error: InputError) -> None:
         """Note that one recording has failed."""
@@ -137,9 +143,15 @@ class Marker:
         if not named and (notes := self.example_provenance()):
             return self._by_example(recordings, targets, *_remembered_example(notes))
         self._leave_out_all(errors, fatal=all(labels is None for _, labels in labelled))
+        finder.check_table_was_used()
         lead_s = self.detector.lead_s if self.detector else 0.0
         trust_absence = not self.for_training
-        return marks_from_labels(labelled, targets, lead_s=lead_s, trust_absence=trust_absence)
+        marks = marks_from_labels(labelled, targets, lead_s=lead_s, trust_absence=trust_absence)
+        self._look_alikes = LookAlikes(
+            [(one, labels) for one, labels in labelled if labels is not None]
+        )
+        marks = self._look_alikes.ignore_untyped(marks)
+        return self._look_alikes.ignore_unlabelled(marks) if self.for_training else marks
 
     def _by_example(
         self,

@@ -28,8 +28,8 @@ from birdcore.detect.training.robust.retraining import check_same_targets, conti
 from birdcore.detect.training.settings import Plan, Recipe, TrainingSettings, make_plan
 from birdcore.detect.training.target_profile import TargetProfile
 from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import OneRecording, Recordings
-from birdcore.io.text import PathLike
 from birdcore.progress import progress_bar
 
 _MOST_TARGETS = 32

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from birdcore.errors import InputError
 from birdcore.io.audio.evtaf_rec import read_rec
+from birdcore.io.audio.flac import with_length
 from birdcore.io.audio.mp3 import mp3_length
 from birdcore.io.audio.wav_recovery import RawLayout, unfinished_wav
 from birdcore.io.text import libsndfile_name, unreadable
@@ -61,6 +62,11 @@ class FileDecoder:
     _n_promised: int = 0
     """Ogg and MP3 decoders pass over damage. Ending before this sample gives it away."""
     _position: int = 0
+
+    @property
+    def holds_floats(self) -> bool:
+        """Whether a sample could be NaN or infinite."""
+        return self._stream.subtype in ("FLOAT", "DOUBLE")
 
     def decode(self, start: int, stop: int) -> NDArray[np.float32]:
         """Return samples as (n, n_channels). Ogg and MP3 may give fewer, and set ``note``."""
@@ -130,6 +136,7 @@ class CbinDecoder:
     n_samples: int
     note: str | None
     _file: BinaryIO
+    holds_floats = False
 
     def decode(self, start: int, stop: int) -> NDArray[np.float32]:
         """Return samples as (n, n_channels)."""
@@ -200,6 +207,9 @@ def _open(file: BinaryIO, path: Path, name: str) -> FileDecoder | CbinDecoder:
         return _open_raw(file, name, layout, note)
     # By name, since a descriptor cannot be passed between C runtimes on Windows.
     stream = _Stream(libsndfile_name(path))
+    if stream.frames >= _UNKNOWN_LENGTH and stream.format == "FLAC":
+        stream.close()
+        return _open_flac_of_unstated_length(file, name)
     try:
         if stream.frames >= _UNKNOWN_LENGTH:
             raise InputError(
@@ -215,6 +225,18 @@ def _open(file: BinaryIO, path: Path, name: str) -> FileDecoder | CbinDecoder:
     return FileDecoder(
         name, stream.samplerate, stream.channels, n_samples, None, file, stream, n_samples
     )
+
+
+def _open_flac_of_unstated_length(file: BinaryIO, name: str) -> FileDecoder:
+    if (measured := with_length(file)) is None:
+        raise InputError(f"{name}: this FLAC holds no whole frame of audio; copy it again")
+    stream, note = _Stream(measured), None
+    if measured.is_cut_short:
+        note = (
+            f"{name}: this FLAC ends within a frame, as when a recorder loses power; recovered the "
+            f"{stream.frames / stream.samplerate:.3f} s before it"
+        )
+    return FileDecoder(name, stream.samplerate, stream.channels, stream.frames, note, file, stream)
 
 
 def _open_mp3(file: BinaryIO, name: str, stream: _Stream) -> FileDecoder:

@@ -1,22 +1,24 @@
 """Reading, resampling and writing audio. Samples are float32 with full scale at 1."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.file_kinds import Kind, wav_comment
 from birdcore.io.output import atomic_path
-from birdcore.io.text import PathLike, libsndfile_name
+from birdcore.io.paths import PathLike, local_path
+from birdcore.io.text import libsndfile_name
 
 Audio: TypeAlias = NDArray[np.float32]
 
 BLOCK_SAMPLES = 1 << 16
-MAX_WAV_BYTES = 2**32 - 1024
+_MAX_WAV_BYTES = 2**32 - 1024
 
 
 class Decoder(Protocol):
@@ -27,6 +29,10 @@ class Decoder(Protocol):
     n_channels: int
     n_samples: int
     note: str | None
+
+    @property
+    def holds_floats(self) -> bool:
+        """Whether a sample could be NaN or infinite."""
 
     def decode(self, start: int, stop: int) -> Audio:
         """Return samples as (n, n_channels)."""
@@ -45,6 +51,7 @@ class ArrayDecoder:
     n_samples: int
     frames: Audio
     note: str | None = None
+    holds_floats = True
 
     def decode(self, start: int, stop: int) -> Audio:
         """Return a copy, which the caller may change."""
@@ -65,6 +72,7 @@ class AudioSource:
         self.n_samples = decoder.n_samples
         self.note: str | None = None
         self._decoder_note: str | None = None
+        self._checks_samples = decoder.holds_floats
         self.channel = channel
         self.on_read: Callable[[int], None] | None = None
         """Told the sample that each read reaches, for progress."""
@@ -81,9 +89,21 @@ class AudioSource:
         note = self._decoder.note
         if note and note != self._decoder_note:
             self._decoder_note = note
-            self.note = f"{self.note}; {note.removeprefix(f'{self.name}: ')}" if self.note else note
-            if not self._quiet:
-                warn(note)
+            self._add_note(note)
+
+    def _add_note(self, note: str) -> None:
+        self.note = f"{self.note}; {note.removeprefix(f'{self.name}: ')}" if self.note else note
+        if not self._quiet:
+            warn(note)
+
+    def _note_if_not_finite(self, samples: Audio, start: int) -> None:
+        if self._checks_samples and not (is_finite := np.isfinite(samples)).all():
+            self._checks_samples = False
+            first_s = (start + np.argwhere(~is_finite)[0, 0]) / self.rate_hz
+            self._add_note(
+                f"{self.name}: holds samples that are not finite (NaN or infinity), the first at "
+                f"{first_s:.3f} s; nothing can be found in the moment around each"
+            )
 
     @property
     def duration_s(self) -> float:
@@ -92,6 +112,9 @@ class AudioSource:
 
     def frames(self, start: int = 0, stop: int | None = None) -> Audio:
         """Return every channel as (n, n_channels), from the part of the span that exists."""
+        return self._frames(start, stop, slice(None))
+
+    def _frames(self, start: int, stop: int | None, used: int | slice) -> Audio:
         start = max(start, 0)
         stop = self.n_samples if stop is None else min(stop, self.n_samples)
         if stop <= start:
@@ -100,15 +123,18 @@ class AudioSource:
             self.on_read(stop)
         frames = self._decoder.decode(start, stop)
         self._pass_on_note()
+        self._note_if_not_finite(frames[:, used], start)
         return frames
 
     def frame_blocks(self, block_samples: int = BLOCK_SAMPLES) -> Iterator[Audio]:
         """Yield every channel from the beginning, as (n, n_channels) blocks."""
-        return self._frame_blocks(0, self.n_samples, block_samples)
+        return self._frame_blocks(0, self.n_samples, block_samples, slice(None))
 
-    def _frame_blocks(self, start: int, stop: int, block_samples: int) -> Iterator[Audio]:
+    def _frame_blocks(
+        self, start: int, stop: int, block_samples: int, used: int | slice
+    ) -> Iterator[Audio]:
         for at in range(start, stop, block_samples):
-            frames = self.frames(at, min(at + block_samples, stop))
+            frames = self._frames(at, min(at + block_samples, stop), used)
             if len(frames):
                 yield frames
             if len(frames) < block_samples:
@@ -116,7 +142,7 @@ class AudioSource:
 
     def blocks(self, block_samples: int = BLOCK_SAMPLES) -> Iterator[Audio]:
         """Yield the channel from the beginning. Each block is a new contiguous array."""
-        for frames in self.frame_blocks(block_samples):
+        for frames in self._frame_blocks(0, self.n_samples, block_samples, self.channel):
             yield np.ascontiguousarray(frames[:, self.channel])
 
     def read(self, start: int = 0, stop: int | None = None) -> Audio:
@@ -131,7 +157,7 @@ class AudioSource:
                 "memory; use a shorter part"
             ) from error
         n_read = 0
-        for frames in self._frame_blocks(start, stop, BLOCK_SAMPLES):
+        for frames in self._frame_blocks(start, stop, BLOCK_SAMPLES, self.channel):
             audio[n_read : n_read + len(frames)] = frames[:, self.channel]
             n_read += len(frames)
         return audio[:n_read]
@@ -170,7 +196,7 @@ def open_audio(
     from birdcore.io.audio.decoders import open_decoder
 
     channel = check_channel(channel)
-    return AudioSource(open_decoder(Path(path), name or str(path)), channel, quiet=quiet)
+    return AudioSource(open_decoder(local_path(path), name or str(path)), channel, quiet=quiet)
 
 
 def read_audio(path: PathLike, channel: int = 0) -> tuple[Audio, float]:
@@ -197,19 +223,44 @@ def resample(audio: ArrayLike, from_hz: float, to_hz: float) -> Audio:
     return np.asarray(soxr.resample(samples, from_hz, to_hz, quality="HQ"), dtype=np.float32)
 
 
-def write_wav(path: PathLike, audio: ArrayLike, rate_hz: float, subtype: str = "FLOAT") -> None:
+def write_wav(
+    path: PathLike,
+    audio: ArrayLike,
+    rate_hz: float,
+    subtype: str = "FLOAT",
+    *,
+    kind: Kind = Kind.SYNTHETIC_RECORDING,
+) -> None:
     """Write (n_samples,) or (n_samples, n_channels) audio as FLOAT, PCM_16 or PCM_24."""
+    samples = np.asarray(audio)
+    n_channels = samples.shape[1] if samples.ndim == 2 else 1
+    write_wav_blocks(path, [samples], (len(samples), n_channels), rate_hz, subtype, kind)
+
+
+def write_wav_blocks(
+    path: PathLike,
+    blocks: Iterable[NDArray[Any]],
+    shape: tuple[int, int],
+    rate_hz: float,
+    subtype: str,
+    kind: Kind,
+) -> None:
+    """Write audio that comes in blocks. In all it has about this (n_samples, n_channels)."""
     import soundfile
 
     if check_rate(rate_hz) % 1:
         raise UsageError(f"a WAV file cannot hold the rate {rate_hz} Hz; use {round(rate_hz)}")
-    samples = np.asarray(audio)
-    container = "RF64" if 4 * samples.size > MAX_WAV_BYTES else "WAV"
-    with atomic_path(path) as temporary:
+    n_bytes = math.prod(shape) * (2 if subtype == "PCM_16" else 4)
+    container = "RF64" if n_bytes > _MAX_WAV_BYTES else "WAV"
+    with atomic_path(path, kind) as temporary:
+        name = libsndfile_name(temporary)
         try:
-            soundfile.write(
-                libsndfile_name(temporary), samples, int(rate_hz), subtype, format=container
-            )
+            with soundfile.SoundFile(
+                name, "w", int(rate_hz), shape[1], subtype, format=container
+            ) as file:
+                file.comment = wav_comment(kind)
+                for block in blocks:
+                    file.write(block)
         except soundfile.LibsndfileError as error:
             raise OSError(f"{error.error_string} Is the disk full?") from error
         _clear_peak_time(temporary)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 from birdcore.errors import InputError, warn
 from birdcore.io.gardner.script import ScriptError, Value, assignments
-from birdcore.io.text import PathLike, read_text, too_large
+from birdcore.io.paths import PathLike
+from birdcore.io.text import read_text, too_large
 
 MAX_PARAMS_BYTES = 128 << 10
 _WHAT = "parameter file"

@@ -11,7 +11,7 @@ from birdcore.errors import InputError, warn
 from birdcore.io.audio.source import Audio
 from birdcore.io.gardner.params import Params, read_params, target_name
 from birdcore.io.matfile import Variable, read_variables
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike, local_path
 
 MAX_SONG_BYTES = 8 << 30  # As float32: 13 hours at 44.1 kHz.
 _SHORTEST_CLIP_S = 0.02
@@ -36,7 +36,7 @@ class SongFile:
 
 def read_song(path: PathLike, *, seed: int = 0) -> SongFile:
     """Read a training file and the ``params.m`` beside it, if there is one."""
-    params_path = Path(path).with_name("params.m")
+    params_path = local_path(path).with_name("params.m")
     params = read_params(params_path) if params_path.exists() else Params()
     variables = read_variables(
         path,

@@ -9,10 +9,13 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from birdcore.errors import InputError, UsageError
+from birdcore.errors import InputError, UsageError, warn
+from birdcore.io.file_kinds import Kind
+from birdcore.io.labels.file_names import name_parts
+from birdcore.io.labels.segment import Segment, without_repeats
 from birdcore.io.output import encode
-from birdcore.io.tables.table import guard, text_cell, write_blocks, write_table
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
+from birdcore.io.tables.table import csv_blocks, guard, text_cell, write_blocks
 
 LabelFormat: TypeAlias = Literal["csv", "audacity", "raven"]
 
@@ -75,17 +78,25 @@ def read_labels(path: PathLike, *, tier: str | None = None) -> Labels:
     """Read the labels of one recording.
 
     Args:
-        path: A ``.not.mat``, Audacity, Raven, Praat TextGrid or CSV file.
+        path: A ``.not.mat``, Audacity, Raven, Praat TextGrid, WhisperSeg JSON or CSV file.
         tier: The TextGrid tier, or the column of a table, that holds the labels.
     """
     from birdcore.io.labels.any_format import read_segments
 
     segments = read_segments(path, tier)
-    if len(files := sorted({segment.file for segment in segments})) > 1:
+    if len(files := {tuple(name_parts(segment.file)) for segment in segments}) > 1:
         raise InputError(
             f"{path}: holds the labels of {len(files)} recordings; give it as the table of "
             "labels (--labels) together with the recordings"
         )
+    if len(channels := {segment.channel for segment in segments} - {None}) > 1:
+        warn(f"{path}: holds the labels of {len(channels)} channels, which are returned together")
+    return labels_of(segments, path)
+
+
+def labels_of(segments: list[Segment], place: object) -> Labels:
+    """The segments of one recording, however they spell its name."""
+    segments = without_repeats([Segment(*segment[:3]) for segment in segments], place)
     return Labels(
         [s.onset_s for s in segments], [s.offset_s for s in segments], [s.label for s in segments]
     )
@@ -112,17 +123,23 @@ def raven_line(
 
 
 def write_labels(
-    path: PathLike | None, labels: Labels, *, format: LabelFormat = "csv", high_hz: float = 10_000
+    path: PathLike | None,
+    labels: Labels,
+    *,
+    format: LabelFormat = "csv",
+    high_hz: float = 10_000,
+    overwrite: bool = False,
 ) -> None:
     """Write labels as CSV, an Audacity label track or a Raven selection table.
 
     ``high_hz`` is the top of the boxes that Raven draws. A path of None is standard output.
+    A label file that a person or another program saved is replaced only with ``overwrite``.
     """
     if format == "csv":
         columns = {"onset_s": labels.onset_s, "offset_s": labels.offset_s, "label": labels.label}
-        write_table(path, columns, formats={"onset_s": ".6f", "offset_s": ".6f"})
-        return
-    if format == "audacity":
+        rows = csv_blocks(columns, {"onset_s": ".6f", "offset_s": ".6f"})
+        lines = ["onset_s,offset_s,label", *(block.decode().removesuffix("\n") for block in rows)]
+    elif format == "audacity":
         lines = [audacity_line(*segment) for segment in labels]
     elif format == "raven":
         lines = [RAVEN_HEADINGS]
@@ -130,4 +147,5 @@ def write_labels(
             lines.append(raven_line(number, 0, (onset_s, offset_s), (0, high_hz), label))
     else:
         raise UsageError(f"format is {format!r}; choose csv, audacity or raven")
-    write_blocks(path, [encode("".join(f"{line}\n" for line in lines))])
+    text = encode("".join(f"{line}\n" for line in lines))
+    write_blocks(path, [text], Kind.LABELS, overwrite=overwrite)

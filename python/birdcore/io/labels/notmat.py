@@ -5,7 +5,8 @@ import numpy as np
 from birdcore.errors import InputError, warn
 from birdcore.io.labels.segment import MAX_LABEL_BYTES, Segment, checked
 from birdcore.io.matfile import Variable, read_variables
-from birdcore.io.text import PathLike, check_size
+from birdcore.io.paths import PathLike
+from birdcore.io.text import check_size
 
 _VARIABLES = ("onsets", "offsets", "labels")
 

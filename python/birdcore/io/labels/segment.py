@@ -1,9 +1,10 @@
 """What every reader of label files returns."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
-from birdcore.errors import InputError
+from birdcore.errors import InputError, warn
 from birdcore.io.text import MEGABYTE
 
 MAX_LABEL_BYTES = 64 * MEGABYTE
@@ -30,3 +31,15 @@ def checked(segment: Segment, place: str) -> Segment:
             "count from the start of the recording, and no offset can come before its onset"
         )
     return segment
+
+
+def without_repeats(segments: list[Segment], place: object) -> list[Segment]:
+    """Return each segment once. Pasting or merging tables lists rows twice."""
+    counts = Counter(segments)
+    if len(counts) < len(segments):
+        first = next(segment for segment, count in counts.items() if count > 1)
+        warn(
+            f"{place}: {len(segments) - len(counts)} label(s) are listed twice, such as "
+            f"{first.label!r} at {first.onset_s:g} s; each counts once"
+        )
+    return list(counts)

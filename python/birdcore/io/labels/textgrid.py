@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from birdcore.errors import InputError, warn
 from birdcore.io.labels.segment import Segment, checked
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 
 _TOKEN = re.compile(
     r'"(?P<text>[^"]*+(?:""[^"]*+)*+)"'
@@ -101,11 +101,17 @@ def parse_textgrid(text: str, path: PathLike, tier: str | None) -> list[Segment]
         named = named or [t for t in tiers if t.name.casefold() == tier.casefold()]
         if not named:
             raise InputError(f"{path}: there is no tier {tier!r}; the tiers are {names}")
+        if any(each.segments != named[0].segments for each in named):
+            raise InputError(f"{path}: {len(named)} tiers are called {tier!r}; rename all but one")
         return named[0].segments
     used = [each for each in tiers if each.segments]
     if not used:
         return []
     best = min(used, key=lambda t: (t.name.casefold() not in _USUAL_TIERS, not t.has_intervals))
-    if len(used) > 1 and best.name.casefold() not in _USUAL_TIERS:
+    others = [each for each in used if each.segments != best.segments]
+    if any(each.name == best.name for each in others):
+        raise InputError(f"{path}: several tiers are called {best.name!r}; rename all but one")
+    is_usual = [each.name.casefold() in _USUAL_TIERS for each in (best, *others)]
+    if others and (not is_usual[0] or any(is_usual[1:])):
         warn(f"{path}: using the tier {best.name!r} of {names}; choose another with --tier")
     return best.segments

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from birdcore.errors import InputError
 from birdcore.io.numbers import is_number
+from birdcore.io.paths import PathLike
 from birdcore.io.tables.rows import SEPARATORS, shorten, split_rows
-from birdcore.io.text import PathLike
 from birdcore.io.units import SECONDS_PER_UNIT
 
 Columns: TypeAlias = Mapping[str, Sequence[str]]
@@ -33,6 +33,12 @@ def split_heading(heading: str) -> tuple[str, str]:
         if len(words) > 1 and words[-1] == "in":
             words.pop()
     return "".join(words), unit
+
+
+def other_spellings(headings: list[str], columns: Columns, column: str) -> list[int]:
+    """Return the position of every heading that could stand for a wanted column."""
+    spellings = {split_heading(spelling)[0] for spelling in (column, *columns[column])}
+    return [at for at, heading in enumerate(headings) if split_heading(heading)[0] in spellings]
 
 
 def _match_columns(headings: list[str], columns: Columns) -> dict[str, list[int]]:
@@ -67,9 +73,17 @@ class Header:
     headings: list[str]
     matches: dict[str, list[int]]
 
-    def positions(self, path: PathLike) -> dict[str, int]:
-        """Return the position of each wanted column that the line has."""
-        return {name: _choose(path, self.headings, name, at) for name, at in self.matches.items()}
+    def positions(self, path: PathLike, cells: list[list[str]]) -> dict[str, int]:
+        """Return the position of each wanted column. An exact copy of a column does not count."""
+
+        def originals(at: list[int]) -> list[int]:
+            columns = [(self.headings[position], cells[position]) for position in at]
+            return [position for i, position in enumerate(at) if columns[i] not in columns[:i]]
+
+        return {
+            name: _choose(path, self.headings, name, originals(at))
+            for name, at in self.matches.items()
+        }
 
 
 def find_header(

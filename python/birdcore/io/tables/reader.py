@@ -11,14 +11,23 @@ from numpy.typing import NDArray
 
 from birdcore.errors import InputError
 from birdcore.io.numbers import is_number, parse_number, proven_decimal_mark
-from birdcore.io.tables.headings import Columns, find_header, split_heading
-from birdcore.io.tables.rows import Row, first_lines, is_comment, shorten, split_rows
+from birdcore.io.paths import PathLike
+from birdcore.io.tables.headings import MAX_COLUMNS, Columns, find_header, split_heading
+from birdcore.io.tables.row_numbers import is_row_numbers, without_row_names
+from birdcore.io.tables.rows import (
+    HEAD_LINES,
+    SEPARATORS,
+    Row,
+    first_lines,
+    is_comment,
+    shorten,
+    split_rows,
+)
 from birdcore.io.tables.table import unguard
-from birdcore.io.text import PathLike
 from birdcore.io.units import SECONDS_PER_UNIT, to_seconds
 
 MAX_CELLS = 30_000_000
-_MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "null", "none"))
+MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "null", "none"))
 
 
 @dataclass
@@ -31,8 +40,6 @@ class Sheet:
     """As the file spells them."""
     positions: dict[str, int]
     """Where each wanted column was found among the headings."""
-    preamble: list[str] = field(default_factory=list)
-    """The lines above the header."""
     lines: list[int] = field(default_factory=list)
     cells: list[list[str]] = field(default_factory=list)
 
@@ -42,6 +49,20 @@ class Sheet:
     def has(self, column: str) -> bool:
         """Whether the file has this column."""
         return column in self.positions
+
+    def spare_positions(self) -> list[int]:
+        """The columns that nothing has asked for, less any of row numbers."""
+        return [
+            position
+            for position, heading in enumerate(self.headings)
+            if position not in self.positions.values()
+            and not is_row_numbers(self.cells[position], heading if position < 3 else None)
+        ]
+
+    def keep(self, rows: Sequence[int]) -> None:
+        """Leave out all other rows."""
+        self.lines = [self.lines[row] for row in rows]
+        self.cells = [[column[row] for row in rows] for column in self.cells]
 
     def error(self, row: int, cause: str) -> InputError:
         """Return an error that names the file and the line of a row."""
@@ -115,7 +136,7 @@ class Sheet:
     def _number(self, column: str, row: int, mark: str, blank: float | None) -> float:
         position = self.positions[column]
         cell, heading = self.cells[position][row], self.headings[position]
-        if blank is not None and cell.casefold() in _MISSING:
+        if blank is not None and cell.casefold() in MISSING:
             return blank
         value = parse_number(cell, mark)
         if value is not None and math.isfinite(value):
@@ -166,25 +187,22 @@ def find_sheet(
     header = find_header(head, path, columns, required)
     if header is None:
         return None
-    titles = (_title(line, header.separator) for line in head[: header.index])
-    sheet = Sheet(
-        path, header.separator, header.headings, header.positions(path), list(filter(None, titles))
-    )
-    sheet.fill(split_rows(text, header.separator, path, first_line=header.index + 2))
+    firsts = {name: at[0] for name, at in header.matches.items()}
+    sheet = Sheet(path, header.separator, header.headings, firsts)
+    rows = split_rows(text, header.separator, path, first_line=header.index + 2)
+    sheet.fill(without_row_names(rows, len(header.headings)))
+    sheet.positions = header.positions(path, sheet.cells)
     return sheet
-
-
-def _title(line: str, separator: str) -> str:
-    """Undo the padding and quotes that a spreadsheet adds to a line above the header."""
-    line = line.strip().rstrip(separator + " ")
-    if len(line) > 1 and line[0] == line[-1] == '"':
-        return line[1:-1].replace('""', '"')
-    return line
 
 
 def no_header(text: str, path: PathLike, what: str, required: Sequence[str]) -> InputError:
     """Return the error for a file in which no line names the required columns."""
-    lines = (line.strip() for line in first_lines(text))
+    head = first_lines(text)
+    lines = (line.strip() for line in head)
     first = next((line for line in lines if line and not line.startswith("#")), None)
     found = f"the file begins with {shorten(first)}" if first else "the file is empty"
+    if any(line.count(mark) >= MAX_COLUMNS for line in head for mark in SEPARATORS.strip(" ")):
+        found = f"it has more columns than the limit of {MAX_COLUMNS:,}; delete some"
+    elif len("\n".join(head)) < len(text.rstrip()):
+        found += f", and a header must lie within the first {HEAD_LINES} lines and 64 kB"
     return InputError(f"{path}: no header with {', '.join(required)} ({what}); {found}")

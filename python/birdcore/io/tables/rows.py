@@ -8,12 +8,13 @@ from typing import TypeAlias
 
 from birdcore.errors import InputError
 from birdcore.io.numbers import is_number
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line number and the cells that begin on that line."""
 
 SEPARATORS = "\t;,| "
+HEAD_LINES = 200
 MAX_LINES = 5_000_000
 MAX_LINE_CHARS = 100_000
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]\b")
@@ -32,7 +33,7 @@ def shorten(text: str) -> str:
 
 def first_lines(text: str) -> list[str]:
     """Return the lines among which a table must begin."""
-    return text[: 1 << 16].split("\n")[:200]
+    return text[: 1 << 16].split("\n")[:HEAD_LINES]
 
 
 def _lines(text: str, path: PathLike) -> Iterator[str]:

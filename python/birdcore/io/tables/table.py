@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from birdcore.errors import UsageError
+from birdcore.io.file_kinds import Kind, kind_by_start
 from birdcore.io.output import atomic_path, encode
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 
 _ROWS_PER_WRITE = 16384
 
@@ -85,7 +86,9 @@ def standard_output() -> BinaryIO:
     return sys.stdout.buffer
 
 
-def write_blocks(path: PathLike | None, blocks: Iterable[bytes]) -> None:
+def write_blocks(
+    path: PathLike | None, blocks: Iterable[bytes], kind: Kind, *, overwrite: bool = False
+) -> None:
     """Write to a file, whole or not at all, or to standard output if ``path`` is None."""
     if path is None:
         stream = standard_output()
@@ -93,7 +96,10 @@ def write_blocks(path: PathLike | None, blocks: Iterable[bytes]) -> None:
             stream.write(block)
             stream.flush()
     else:
-        with atomic_path(path) as temporary, Path(temporary).open("wb") as file:
+        with (
+            atomic_path(path, kind, overwrite=overwrite) as temporary,
+            temporary.open("wb") as file,
+        ):
             file.writelines(blocks)
 
 
@@ -102,15 +108,11 @@ def write_table(
     columns: Mapping[str, Any],
     *,
     formats: Mapping[str, str] | None = None,
-    preamble: Sequence[str] = (),
 ) -> None:
-    """Write columns as CSV. ``formats`` holds specs such as ``".6f"``; ``preamble`` goes first."""
-
-    def blocks() -> Iterator[bytes]:
-        yield encode("".join(f"{line}\n" for line in preamble) + csv_line(columns))
-        yield from csv_blocks(columns, formats or {})
-
-    write_blocks(path, blocks())
+    """Write columns as CSV. ``formats`` holds specs such as ``".6f"``."""
+    header = encode(csv_line(columns))
+    kind = Kind.RESULTS if kind_by_start(header) is Kind.RESULTS else Kind.TABLE
+    write_blocks(path, itertools.chain([header], csv_blocks(columns, formats or {})), kind)
 
 
 class Table:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import unicodedata
 from dataclasses import replace
@@ -58,6 +59,29 @@ def read_experiment(path: Path) -> Experiment:
     )
     _check_together(experiment, sections)
     return experiment
+
+
+def refuse_new_wiring(old: Experiment, new: Experiment, path: Path, advice: str) -> None:
+    """Name the line of the first change to devices, recording, or who is on which channel."""
+    top = Section.parse(new.text or "", path)
+    for was, now in ((old.hardware, new.hardware), (old.recording, new.recording)):
+        for name in (name for name, value in vars(was).items() if value != vars(now)[name]):
+            table = "board" if name in ("board", "max_age_s") else "audio"
+            table = "recording" if was is old.recording else table
+            within = top.table(table, *(key.lower() for key in top.values.get(table, ())))
+            within.fail(
+                name.replace("board", "port"), f"this cannot change while the rig runs; {advice}"
+            )
+    sections = top.tables("bird")
+    if len(old.birds) != len(new.birds):
+        sections[-1].fail(None, f"birds cannot come or go while the rig runs; {advice}")
+    for before, after, section in zip(old.birds, new.birds, sections, strict=True):
+        for name in ("name", "channel", "speaker_channel", "onsets", "detector"):
+            values = [getattr(bird, name) for bird in (before, after)]
+            if name == "detector":  # Its content may change.
+                values = [value and os.path.abspath(value.path) for value in values]
+            if values[0] != values[1]:
+                section.fail(name, f"this cannot change while the rig runs; {advice}")
 
 
 def _hardware(top: Section) -> Hardware:

@@ -13,6 +13,7 @@ from typing import Any, Self
 from birdcore.detect.detector import DetectorLike, as_model
 from birdcore.detect.model import DetectorModel
 from birdcore.io.audio.source import Audio
+from birdcore.io.paths import local_path
 
 ONSET = "onset"
 """The name of the target that the onset detector reports."""
@@ -21,6 +22,7 @@ FIRST_PIN = 7
 """The Gardner lab's wiring: input channel n triggers pin 7 + n."""
 PULSE_WIDTHS_S = (0.0001, 1.0)
 DAY_S = 86400
+MAX_HISTORY = 10_000
 
 
 def key(default: float | None, low: float, high: float) -> Any:
@@ -41,7 +43,7 @@ class DetectorCopy:
     def of(cls, detector: DetectorLike) -> Self:
         """Read a file, or take a detector from history."""
         model = as_model(detector)
-        path = Path(detector) if isinstance(detector, str | os.PathLike) else None
+        path = local_path(detector) if isinstance(detector, str | os.PathLike) else None
         return cls(model, model.target_names, model.rate_hz, path)
 
     @cached_property

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypedDict
 
 from birdcore.detect.detector import DetectorLike
 from birdcore.errors import UsageError
+from birdcore.io.paths import local_path
 from birdcore.rig.experiment.file import BLOCKS, LATENCIES_S, RATES_HZ, SEEDS, read_experiment
 from birdcore.rig.experiment.model import (
     FIRST_PIN,
@@ -61,14 +62,21 @@ _RANGES: dict[str, tuple[str, type, tuple[float, float]]] = {
 }
 
 
-def load_experiment(setup: Setup, options: RigOptions) -> Experiment:
+def experiment_path(setup: Setup) -> Path | None:
     """A file that ends in .toml is an experiment; anything else is a detector."""
-    given = _checked(options)
     if isinstance(setup, str | os.PathLike) and str(setup).lower().endswith(_EXPERIMENT_SUFFIXES):
+        return local_path(setup)
+    return None
+
+
+def load_experiment(setup: Setup, options: RigOptions) -> Experiment:
+    """The experiment, with the options in place of its own settings."""
+    given = _checked(options)
+    if path := experiment_path(setup):
         for name in _DETECTOR_ONLY:
             if name in given:
                 raise UsageError(f"{_called(name)} is for a detector alone; set it in {setup}")
-        experiment = read_experiment(Path(setup))
+        experiment = read_experiment(path)
     else:
         experiment = _for_detector(DetectorCopy.of(setup), given)
     return replace(

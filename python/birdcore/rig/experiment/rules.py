@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from dataclasses import replace
-from unicodedata import normalize
 
 from birdcore.errors import BirdcoreError
 from birdcore.rig.experiment import sounds
 from birdcore.rig.experiment.model import (
     FIRST_PIN,
+    MAX_HISTORY,
     ONSET,
     Bird,
     Criterion,
@@ -25,7 +26,6 @@ from birdcore.rig.experiment.toml_section import Section, numeric_keys, suggest
 ACTIONS = ("ttl", "pulse", "noise", "sound")
 MAX_CHANNEL = 255
 MAX_DELAY_S = 10.0
-MAX_HISTORY = 10_000
 MAX_SEQUENCE = 32
 PINS = (2, 13)
 
@@ -42,7 +42,7 @@ def read_rule(section: Section, number: int, bird: Bird) -> Rule:
     if len(after) > MAX_SEQUENCE:
         section.fail("after", f"lists {len(after)} targets; the limit is {MAX_SEQUENCE}")
     rule = Rule(
-        name=normalize("NFC", section.text("name", str(number))),
+        name=unicodedata.normalize("NFC", section.text("name", str(number))),
         target=_target(section, "target", section.text("target"), bird),
         after=tuple(after),
         pitch=_pitch(section),
@@ -53,13 +53,19 @@ def read_rule(section: Section, number: int, bird: Bird) -> Rule:
         pitch_place=section.place("pitch"),
         **section.numbers(Rule),
     )
-    if not rule.name.isprintable():
-        section.fail("name", "must be plain text on one line")
+    for odd in (character for character in rule.name if not character.isprintable()):
+        called = unicodedata.name(odd, "a line break or control character").lower()
+        cause = f"holds U+{ord(odd):04X} ({called}); retype it as plain text on one line"
+        section.fail("name", cause)
     return _with_actions(rule, section, bird)
 
 
 def _target(section: Section, key: str, name: str, bird: Bird) -> str:
-    same = [own for own in bird.targets if normalize("NFC", own) == normalize("NFC", name)]
+    same = [
+        own
+        for own in bird.targets
+        if unicodedata.normalize("NFC", own) == unicodedata.normalize("NFC", name)
+    ]
     if not same:
         advice = "; for onsets, give the bird onsets = {}" if name == ONSET else ""
         section.fail(key, f"unknown target {name!r}; {suggest(name, bird.targets)}{advice}")

@@ -12,8 +12,8 @@ from birdcore.devices.sound_card import Route
 from birdcore.devices.stream import AudioStream
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.audio.source import Audio, resample
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import OneRecording, one_recording
-from birdcore.io.text import PathLike
 from birdcore.progress import progress_bar
 from birdcore.rig.latency.edges import LoopLatency, find_edges, pair_pulses
 from birdcore.rig.shutdown import stop_on_signals

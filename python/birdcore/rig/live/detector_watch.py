@@ -9,17 +9,8 @@ from birdcore._core import rig as core
 from birdcore.errors import BirdcoreError
 from birdcore.rig.engine import Engine
 from birdcore.rig.experiment.model import DetectorCopy
+from birdcore.rig.live.watched_file import WatchedFile
 from birdcore.rig.record.writer import Run
-
-_Stamp = tuple[int, int, int] | None
-
-
-def _stamp(path: Path) -> _Stamp:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
 
 
 class DetectorWatch:
@@ -30,12 +21,10 @@ class DetectorWatch:
         self._birds = engine.experiment.birds
         self._lock = threading.Lock()
         self._latest = {i: bird.detector for i, bird in enumerate(self._birds) if bird.detector}
-        self._paths = {i: d.path.absolute() for i, d in self._latest.items() if d.path}
+        self._files = {i: WatchedFile(d.path) for i, d in self._latest.items() if d.path}
         self._in_use = {i: engine.detector_in_use(i) for i in self._latest}
         self._waiting: dict[int, core.Source] = {}
-        # Nothing counts as read yet, in case a file changed while the rig was starting.
-        self._seen: dict[int, _Stamp] = {}
-        self._read: dict[int, _Stamp] = {}
+        self._reloaded: set[int] = set()
 
     def swap(self, index: int, detector: DetectorCopy) -> None:
         """Queue the detector for one bird. Raises, and changes nothing, if it does not fit."""
@@ -54,12 +43,10 @@ class DetectorWatch:
 
     def check(self) -> None:
         """Look at the files, pass on what is queued, and note what has taken over."""
-        for index, path in self._paths.items():
-            stamp, before = _stamp(path), self._seen.get(index)
-            self._seen[index] = stamp
-            if stamp and stamp == before and stamp != self._read.get(index):  # no longer growing
-                self._reload(index, path, first=index not in self._read)
-                self._read[index] = stamp
+        for index, file in self._files.items():
+            if file.has_changed():
+                self._reload(index, file.path, first=index not in self._reloaded)
+                self._reloaded.add(index)
         engine = self._engine
         with self._lock:
             self._waiting = {i: s for i, s in self._waiting.items() if not engine.offer(i, s)}

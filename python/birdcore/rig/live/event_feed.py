@@ -53,9 +53,12 @@ class EventFeed:
 
     @contextmanager
     def calling(
-        self, on_event: Callable[[RigEvent], object], report: Callable[[str], None]
+        self,
+        on_event: Callable[[RigEvent], object],
+        report: Callable[[str], None],
+        stop: Callable[[], None],
     ) -> Iterator[None]:
-        """Call `on_event` on another thread. Its failure is reported, and stops nothing."""
+        """Call `on_event` on another thread. A failure is reported; an exit stops the rig."""
 
         def serve() -> None:
             last_failure = ""
@@ -65,6 +68,10 @@ class EventFeed:
                 except Exception as error:
                     if last_failure != (last_failure := repr(error)):
                         report(f"on_event failed with {last_failure}; the rig goes on")
+                except BaseException as error:  # as from sys.exit()
+                    report(f"on_event raised {error!r}, so the rig stops")
+                    stop()
+                    return
 
         thread = threading.Thread(target=serve, name="rig events", daemon=True)
         thread.start()

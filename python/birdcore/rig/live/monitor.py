@@ -15,6 +15,7 @@ from birdcore.rig.record.writer import Run
 _N_RECENT = 10  # checks that levels and load are taken over: about a second
 _MAX_DROPOUT_LINES = 10  # a minute; further dropouts are summed
 _MINUTE_S = 60.0
+_CLOCK_STEP_S = 1.0  # Time servers slew the clock for far less.
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,14 @@ def describe_counts(counts: dict[str, dict[str, int]]) -> str:
     )
 
 
+def _clock_reading() -> tuple[float, int]:
+    """How far the wall clock is ahead of one that is never set, and local time of UTC."""
+    while True:
+        before_s, wall_s, after_s = time.monotonic(), time.time(), time.monotonic()
+        if after_s - before_s < _CLOCK_STEP_S / 4:  # else the thread was held up in between
+            return wall_s - before_s, time.localtime().tm_gmtoff
+
+
 class Monitor:
     """Logs what goes wrong with the audio. One thread calls `check`; any may ask for `status`."""
 
@@ -85,12 +94,13 @@ class Monitor:
         self._priority_told = False
         self._minute_began = self._second_began = time.monotonic()
         self._minute_peaks = [0.0] * len(self._birds)
+        self._clock = _clock_reading()
         self._told: dict[str, str] = {}
         self._n_dropouts_this_minute = self._n_untold_samples = 0
 
     def check(self) -> None:
         """Call a few times a second."""
-        self._engine.set_utc_offset(time.localtime().tm_gmtoff)  # summer time may begin
+        self._check_clock()
         self._sample()
         now = time.monotonic()
         if now - self._second_began > 1:
@@ -106,6 +116,17 @@ class Monitor:
         self._sample()
         self._sum_up_dropouts()
         self._run.report_losses(self._engine)
+
+    def _check_clock(self) -> None:
+        (ahead_s, offset_s), self._clock = self._clock, _clock_reading()
+        if abs(step_s := self._clock[0] - ahead_s) > _CLOCK_STEP_S:
+            self._run.fault(
+                f"the computer's clock stepped by {step_s:+.1f} s near sample "
+                f"{self._engine.n_samples}; wall_time and hours follow it, and time_s does not"
+            )
+        if self._clock[1] != offset_s:  # as when summer time begins
+            self._engine.set_utc_offset(self._clock[1])
+            self._run.note(f"the local clock is now {self._clock[1] / 3600:+g} h from UTC")
 
     def _sample(self) -> None:
         engine, rate_hz = self._engine, self._engine.rate_hz

@@ -15,13 +15,14 @@ from birdcore.detect.detector import DetectorLike
 from birdcore.devices.stream import AudioStream
 from birdcore.devices.trigger_box import TriggerBoard
 from birdcore.errors import UsageError
-from birdcore.io.text import PathLike
+from birdcore.io.paths import PathLike
 from birdcore.rig.engine import Engine
 from birdcore.rig.events import RigEvent
 from birdcore.rig.experiment.model import DetectorCopy
-from birdcore.rig.experiment.options import RigOptions, Setup, load_experiment
+from birdcore.rig.experiment.options import RigOptions, Setup, experiment_path, load_experiment
 from birdcore.rig.live.detector_watch import DetectorWatch
 from birdcore.rig.live.event_feed import EventFeed
+from birdcore.rig.live.experiment_watch import ExperimentWatch
 from birdcore.rig.live.monitor import Monitor, RigStatus
 from birdcore.rig.live.wiring import describe, fit_to_device, wiring_faults
 from birdcore.rig.record.writer import Run
@@ -63,6 +64,8 @@ class Rig:
         if duration_s is not None and not 0 < duration_s <= _MAX_DURATION_S:
             raise UsageError(f"the duration is {duration_s:g} s; give a time above 0, or none")
         self._experiment, self._route = fit_to_device(load_experiment(setup, options))
+        path, self._options = experiment_path(setup), options
+        self._path = path and path.absolute()
         self.rate_hz = self._route.rate_hz
         self._output, self._resume, self._history = output, resume, history
         self._duration_s, self._on_event = duration_s, on_event
@@ -108,7 +111,13 @@ class Rig:
     def _make_engine(self, board: TriggerBoard | None) -> Engine:
         run, writer = self._run, board.writer if board else None
         engine = Engine(
-            run.experiment, self.rate_hz, run.history, board=writer, keep_audio=run.keeps_audio
+            run.experiment,
+            self.rate_hz,
+            run.history,
+            board=writer,
+            keep_audio=run.keeps_audio,
+            n_outputs=self._route.n_outputs,
+            clock_s=run.history.clock_at(time.time(), live=True),
         )
         engine.ask_for_realtime(run.experiment.hardware.realtime)
         engine.set_utc_offset(time.localtime().tm_gmtoff)
@@ -124,10 +133,13 @@ class Rig:
         run.keep_settings(route=self._route)
         run.begin_recording(engine)
         self._watch = DetectorWatch(engine, run)
+        self._edits = self._path and ExperimentWatch(
+            self._path, self._options, engine, run, experiment.pin_widths_s
+        )
         if board:
             exits.enter_context(board)
         if self._on_event:
-            exits.enter_context(self._feed.calling(self._on_event, run.fault))
+            exits.enter_context(self._feed.calling(self._on_event, run.fault, self.stop))
         if hardware.realtime:
             lock_memory()
         stream = AudioStream(
@@ -168,11 +180,13 @@ class Rig:
             thread.join()
 
     def _monitor_loop(self, monitor: Monitor, stream: AudioStream) -> None:
-        """Watches the device and the detector files, and in the end closes the stream."""
+        """Watches the device and the files in use, and in the end closes the stream."""
         try:
             for _ in stream.watch(lambda: self._stop_wanted):
                 monitor.check()
                 self._watch.check()
+                if self._edits:
+                    self._edits.check()
         finally:
             if stream.close():
                 self._engine.interrupt()  # settles renditions that wait for a syllable's end

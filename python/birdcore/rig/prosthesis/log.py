@@ -4,16 +4,16 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from birdcore._core.prosthesis import Processor
 from birdcore.errors import UsageError, warn
+from birdcore.io.paths import PathLike, local_path
 from birdcore.io.tables.table import Table, csv_line
-from birdcore.io.text import PathLike
 from birdcore.prosthesis.model import Prosthesis
+from birdcore.rig.record.event_log import EventLog
 from birdcore.rig.record.folder import RunFolder
 
 _COLUMNS = {
@@ -34,7 +34,7 @@ _ROWS = {
 }
 
 
-class EventLog:
+class ProsthesisLog:
     """Appends to events.csv, if there is a folder, and keeps the rows for the caller."""
 
     def __init__(self, folder: RunFolder | None) -> None:
@@ -42,9 +42,7 @@ class EventLog:
         self.failures: list[str] = []
         self.n_starts = 0
         self._rows: list[tuple[Any, ...]] = []
-        self._file = folder.open_log("events.csv", warn) if folder else None
-        if self._file:
-            self._file.write(csv_line(_COLUMNS))
+        self._file = EventLog(folder, tuple(_COLUMNS), warn) if folder else None
 
     def collect(self, processor: Processor, file: str | None = None) -> None:
         """Takes the processor's new events. Without a `file` they are live, and also shown."""
@@ -60,7 +58,7 @@ class EventLog:
                 if not file:
                     print(f"{time_s:10.3f} s  {event} ({reason})", file=sys.stderr)
         if self._file:
-            self._file.flush()
+            self._file.write("")
 
     def table(self) -> Table:
         columns = {
@@ -76,18 +74,18 @@ class EventLog:
 @contextlib.contextmanager
 def open_run(
     path: PathLike | None, prosthesis: Prosthesis, settings: dict[str, Any]
-) -> Iterator[EventLog]:
+) -> Iterator[ProsthesisLog]:
     """A new run folder with the prosthesis and settings in it. One that got nowhere is removed."""
     if path is None:
-        yield EventLog(None)
+        yield ProsthesisLog(None)
         return
-    if Path(path, "events.csv").exists():
+    if (local_path(path) / "events.csv").exists():
         raise UsageError(f"{path} already holds a run, which is never overwritten; choose another")
     folder, log, is_done = RunFolder(path, "prosthesis"), None, False
     try:
         folder.keep_settings(settings)
         folder.keep("prosthesis.json", prosthesis.to_text())
-        log = EventLog(folder)
+        log = ProsthesisLog(folder)
         yield log
         is_done = True
     finally:

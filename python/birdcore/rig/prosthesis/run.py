@@ -15,13 +15,13 @@ from birdcore.devices.sound_card import Route
 from birdcore.devices.stream import AudioStream
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.audio.source import Audio, AudioSource
+from birdcore.io.paths import PathLike
 from birdcore.io.recordings import Recording, Recordings
 from birdcore.io.tables.table import Table
-from birdcore.io.text import PathLike
 from birdcore.io.traces import check_pressure_rate, find_pressure
 from birdcore.prosthesis.model import Prosthesis
 from birdcore.prosthesis.pressure import RATE_HZ
-from birdcore.rig.prosthesis.log import EventLog, open_run
+from birdcore.rig.prosthesis.log import ProsthesisLog, open_run
 from birdcore.rig.record.wav import GrowingWav
 from birdcore.rig.shutdown import stop_on_signals
 
@@ -68,7 +68,7 @@ def run_prosthesis(
     }
     model = prosthesis if isinstance(prosthesis, Prosthesis) else Prosthesis.load(prosthesis)
 
-    def build(sound_hz: float, channels: tuple[int, int] = (0, 0)) -> Processor:
+    def build(sound_hz: float, channels: tuple[int, int, int] = (0, 0, 1)) -> Processor:
         return make_processor(model, sound_hz, pitch_shift_semitones, delay_s, channels)
 
     build(SOUND_RATE_HZ)  # refuses a bad shift or delay before anything is opened
@@ -98,7 +98,7 @@ def run_prosthesis(
     )
     for fault in driver_faults(route):
         warn(fault)
-    processor = build(route.rate_hz, (channel, output_channel))
+    processor = build(route.rate_hz, (channel, output_channel, route.n_outputs))
     if duration_s is not None:
         processor.stop_after(round(duration_s * route.rate_hz))
     with open_run(
@@ -113,9 +113,12 @@ def make_processor(
     rate_hz: float,
     pitch_shift_semitones: float = 0.0,
     delay_s: float = 0.0,
-    channels: tuple[int, int] = (0, 0),
+    channels: tuple[int, int, int] = (0, 0, 1),
 ) -> Processor:
-    """The shift scales the labia's time constant, which leaves rhythm and vocal tract alone."""
+    """The shift scales the labia's time constant, which leaves rhythm and vocal tract alone.
+
+    `channels` are the pressure's input, the voice's output, and how many outputs the stream has.
+    """
     if not abs(pitch_shift_semitones) <= MAX_SHIFT_SEMITONES:
         raise UsageError(
             f"--pitch-shift is {pitch_shift_semitones:g} semitones; use -{MAX_SHIFT_SEMITONES} to "
@@ -132,7 +135,7 @@ def make_processor(
 def _replay(
     recording: Recording,
     build: Callable[[float], Processor],
-    log: EventLog,
+    log: ProsthesisLog,
     level: float,
 ) -> None:
     with recording.open() as source, contextlib.ExitStack() as stack:
@@ -170,7 +173,7 @@ def _held(source: AudioSource, rate_hz: float, n_samples: int) -> Iterator[Audio
 
 
 def _run_live(
-    processor: Processor, route: Route, block_samples: int, log: EventLog, level: float
+    processor: Processor, route: Route, block_samples: int, log: ProsthesisLog, level: float
 ) -> None:
     stopped = threading.Event()
     with stop_on_signals(stopped.set):

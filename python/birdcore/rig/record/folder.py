@@ -8,107 +8,23 @@ import json
 import os
 import shutil
 import sys
-import tempfile
-import threading
-import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from birdcore.errors import InputError, UsageError
-from birdcore.io.output import encode, write_text
-from birdcore.io.text import PathLike, read_text
+from birdcore.io.file_kinds import RUN_NAMES, Kind
+from birdcore.io.output import write_text
+from birdcore.io.paths import PathLike, local_path
+from birdcore.io.text import read_text
+from birdcore.rig.record.appended_file import AppendedFile, cut_unfinished_line
 
 FORMAT_VERSION = 1
-
-_MAX_WAITING_BYTES = 64 << 20
-_SYNC_S = 1.0
-_OUR_NAMES = ("run.json", "events.csv", "rig.log", "recordings", "detectors", "sounds")
-
-
-class AppendedFile:
-    """A log that is handed to the system line by line, so that it survives a kill.
-
-    What the disk will not take waits in memory, in order, and `report` hears of it. Any thread may
-    write.
-    """
-
-    def __init__(self, path: Path, report: Callable[[str], None]) -> None:
-        self.path = path
-        self._report = report
-        self._file = path.open("ab", buffering=0)
-        self._lock = threading.RLock()
-        self._waiting = bytearray()
-        self._n_dropped = 0
-        self._failing = self._unsynced = False
-        self._synced_at = time.monotonic()
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether nothing was ever written to it."""
-        return self._file.tell() == 0 and not self._waiting
-
-    def write(self, text: str) -> None:
-        """Append whole lines."""
-        with self._lock:
-            if len(self._waiting) < _MAX_WAITING_BYTES:
-                self._waiting += encode(text)
-            else:
-                self._n_dropped += text.count("\n")
-        self.flush()
-
-    def flush(self) -> None:
-        """Try what is waiting again. Once a second this also guards against a power cut."""
-        with self._lock:
-            was_failing, cause = self._failing, self._write_waiting()
-            self._failing = cause is not None
-            n_dropped = self._n_dropped
-            if not self._failing:
-                self._n_dropped = 0
-        if cause and not was_failing:
-            self._report(
-                f"cannot write {self.path} ({cause}). Triggers go on, and its lines wait in "
-                "memory; free some disk space"
-            )
-        elif was_failing and not cause:
-            lost = f"{n_dropped} lines were lost" if n_dropped else "no line was lost"
-            self._report(f"{self.path} is being written again; {lost}")
-
-    def _write_waiting(self) -> str | None:
-        try:
-            while self._waiting and not self._file.closed:
-                del self._waiting[: self._file.write(self._waiting)]
-                self._unsynced = True
-            if self._unsynced and time.monotonic() - self._synced_at > _SYNC_S:
-                self._unsynced, self._synced_at = False, time.monotonic()
-                os.fsync(self._file.fileno())
-        except OSError as error:
-            return error.strerror or str(error)
-        return None
-
-    def close(self) -> bool:
-        """False if the disk still refuses lines; they then go to a temporary file."""
-        self._synced_at = -_SYNC_S
-        self.flush()
-        with self._lock, contextlib.suppress(OSError):
-            self._unsynced = False
-            self._file.close()
-        if not self._waiting:
-            return True
-        try:
-            handle, name = tempfile.mkstemp(prefix="birdcore-rest-of-", suffix=f"-{self.path.name}")
-            with open(handle, "wb") as rescue:
-                rescue.write(self._waiting)
-            self._report(f"the end of {self.path} is in {name}; append it when there is space")
-        except OSError:
-            n_lines = self._waiting.count(b"\n") + self._n_dropped
-            self._report(f"the last {n_lines} lines of {self.path} could not be saved anywhere")
-        return False
 
 
 def check_run_format(folder: PathLike) -> dict[str, Any]:
     """What run.json says. Refuses a run that a newer birdcore wrote."""
-    path = Path(folder) / "run.json"
+    path = local_path(folder) / "run.json"
     try:
         about = dict(json.loads(read_text(path, what="run description", max_bytes=1 << 20)))
         version = int(about["format_version"])
@@ -135,12 +51,12 @@ class RunFolder:
     """
 
     def __init__(self, path: PathLike, kind: str, *, resume: bool = False) -> None:
-        self.path = Path(path)
+        self.path = local_path(path)
         self._is_new = not self.path.exists()
-        self._has_run = any((self.path / name).exists() for name in _OUR_NAMES)
+        self.has_run = any((self.path / name).exists() for name in RUN_NAMES)
         if not self._is_new and not self.path.is_dir():
             raise UsageError(f"{path} is a file; a run needs a folder")
-        if self._has_run:
+        if self.has_run:
             self._check_resume(kind, resume)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -159,7 +75,7 @@ class RunFolder:
 
     def _check_resume(self, kind: str, resume: bool) -> None:
         if not (self.path / "run.json").exists():
-            name = next(name for name in _OUR_NAMES if (self.path / name).exists())
+            name = next(name for name in RUN_NAMES if (self.path / name).exists())
             raise UsageError(f"{self.path} already has {name}; choose a new folder for the run")
         if not resume:
             raise UsageError(
@@ -172,41 +88,45 @@ class RunFolder:
                 f"folder, with --history {self.path} to carry its percentiles over"
             )
 
+    def claim(self, path: Path) -> None:
+        """Make the folder for a new file, which is removed again if the run never begins."""
+        if not path.parent.exists():
+            path.parent.mkdir()
+            self._made.append(path.parent)
+        self._made.append(path)
+
     def keep(self, name: str, content: str | Path) -> None:
         """Store text or a copy of a file, unless the folder has that name already."""
         path = self.path / name
         if path.exists():
             return
-        if not path.parent.exists():
-            path.parent.mkdir()
-            self._made.append(path.parent)
-        self._made.append(path)
+        self.claim(path)
         if isinstance(content, Path):
             shutil.copyfile(content, path)
         else:
-            write_text(path, content)
+            write_text(path, content, Kind.RUN_RECORD)
 
-    def keep_settings(self, settings: dict[str, Any]) -> None:
-        """Record this start."""
+    def keep_settings(self, settings: dict[str, Any], edit: str = "") -> None:
+        """Record this start or, with an `edit` such as "-2", a change within it."""
         self.keep(
             "run.json", json.dumps({"format_version": FORMAT_VERSION, "kind": self._kind}) + "\n"
         )
         text = json.dumps(settings, default=_plain, indent=1, ensure_ascii=False)
-        self.keep(f"settings-{self.start:03}.json", text + "\n")
+        self.keep(f"settings-{self.start:03}{edit}.json", text + "\n")
 
     def open_log(self, name: str, report: Callable[[str], None]) -> AppendedFile:
-        """A file to append to. A last line that a power cut left unfinished is moved aside."""
+        """A file of the rig's alone, to append to. A last line left unfinished is moved aside."""
         path = self.path / name
         if not path.exists():
-            self._made.append(path)
-        elif fragment := _cut_unfinished_line(path):
+            self.claim(path)
+        elif fragment := cut_unfinished_line(path):
             report(f"{path} ended in an unfinished line, which was removed: {fragment!r}")
         return AppendedFile(path, report)
 
     def release(self, *, undo: bool = False) -> None:
         """With `undo`, a run that never began leaves no trace, so that the call can be repeated."""
         self._lock.close()
-        if undo and not self._has_run:
+        if undo and not self.has_run:
             _remove([self.path / ".lock", *reversed(self._made), *[self.path] * self._is_new])
 
 
@@ -214,17 +134,6 @@ def _remove(paths: Iterable[Path]) -> None:
     for path in paths:
         with contextlib.suppress(OSError):
             path.rmdir() if path.is_dir() else path.unlink()
-
-
-def _cut_unfinished_line(path: Path) -> bytes:
-    with path.open("rb+") as file:
-        size = file.seek(0, os.SEEK_END)
-        start = file.seek(max(0, size - 65536))
-        _, newline, fragment = file.read().rpartition(b"\n")
-        if not fragment or (start > 0 and not newline):
-            return b""
-        file.truncate(size - len(fragment))
-    return fragment.rstrip(b"\0") or b"\0"
 
 
 def _try_lock(descriptor: int) -> bool:

@@ -7,7 +7,7 @@ import re
 import shutil
 import unicodedata
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -34,6 +34,16 @@ def parse_name(path: Path) -> tuple[str, datetime] | None:
         with contextlib.suppress(ValueError):
             return found[1], datetime.strptime(found[2], "%Y%m%dT%H%M%S.%f%z")
     return None
+
+
+def write_trigger_labels(
+    recording: Path, triggers: Iterable[tuple[float, str]], end_s: float
+) -> None:
+    """Label each (time, target) that lies within the recording."""
+    inside = sorted(trigger for trigger in triggers if trigger[0] < end_s)
+    onsets_s, targets = [time_s for time_s, _ in inside], [target for _, target in inside]
+    offsets_s = [min(onset_s + _LABEL_S, end_s) for onset_s in onsets_s]
+    write_labels(recording.with_suffix(".csv"), Labels(onsets_s, offsets_s, targets))
 
 
 @dataclass
@@ -152,7 +162,7 @@ class Recorder:
                 take.file.append(np.concatenate(list(due)))
                 take.written = take.start + take.file.n_samples
                 self._recovered()
-            if take.written == take.end:
+            if take.written == take.end or take.n_labelled >= 0:  # The bird may have sung on.
                 self._write_labels(take)
         except (OSError, BirdcoreError) as error:
             self._give_up(take, error)
@@ -160,12 +170,8 @@ class Recorder:
     def _write_labels(self, take: _Take) -> None:
         if take.path is None or take.n_labelled == len(take.marks):
             return
-        marks = sorted(mark for mark in take.marks if mark[0] < take.written)
-        onsets_s = [(sample - take.start) / self._rate_hz for sample, _ in marks]
-        end_s = (take.written - take.start) / self._rate_hz
-        offsets_s = [min(onset_s + _LABEL_S, end_s) for onset_s in onsets_s]
-        labels = Labels(onsets_s, offsets_s, [label for _, label in marks])
-        write_labels(take.path.with_suffix(".csv"), labels)
+        triggers = [((at - take.start) / self._rate_hz, label) for at, label in take.marks]
+        write_trigger_labels(take.path, triggers, (take.written - take.start) / self._rate_hz)
         take.n_labelled = len(take.marks)
 
     def _finish(self, take: _Take) -> None:

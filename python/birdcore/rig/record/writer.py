@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
-from collections import Counter
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
@@ -12,13 +12,18 @@ from pathlib import Path
 from typing import Any
 
 from birdcore._core import version
-from birdcore.errors import InputError
-from birdcore.io.tables.table import csv_line
-from birdcore.io.text import PathLike
+from birdcore.errors import BirdcoreError, InputError
+from birdcore.io.paths import PathLike, local_path
 from birdcore.rig.engine import Engine
-from birdcore.rig.events import COLUMNS, History, RigEvent, event_line
+from birdcore.rig.events import COLUMNS, RigEvent, event_line
 from birdcore.rig.experiment.model import Bird, DetectorCopy, Experiment, Sound
-from birdcore.rig.record.folder import AppendedFile, RunFolder, check_run_format
+from birdcore.rig.history import History
+from birdcore.rig.record.appended_file import AppendedFile
+from birdcore.rig.record.event_log import EventLog
+from birdcore.rig.record.folder import RunFolder, check_run_format
+from birdcore.rig.record.history_file import HistoryFile, read_history, run_name
+from birdcore.rig.record.lost_labels import rebuild_labels
+from birdcore.rig.record.own_copy import OWN_COPY
 from birdcore.rig.record.recorder import Recorder
 
 logger = logging.getLogger("birdcore.rig")
@@ -37,41 +42,59 @@ class Run:
         history: PathLike | None,
     ) -> None:
         self.experiment = experiment
-        self.history = History.empty(experiment)
+        self.history = History()
         self._counts: Counter[tuple[str, str, str]] = Counter()
-        # A target with several rules has several rows, of which one counts as hearing it.
-        self._counting_rule = {(b.name, r.target): r.name for b, r in experiment.rules()}
+        self._latest_heard: dict[tuple[str, str], deque[tuple[str, int]]] = defaultdict(
+            lambda: deque(maxlen=8)  # A rule that waits for a syllable's end has its row later.
+        )
         self.folder: RunFolder | None = None
-        self._events: AppendedFile | None = None
+        self._events: EventLog | None = None
         self._log: AppendedFile | None = None
+        self._history_file: HistoryFile | None = None
         self._recorders: dict[str, Recorder] = {}
-        self._n_lost = (0, 0)
-        if history is not None:
-            check_run_format(history)
+        self._n_lost, self._n_edits = (0, 0), 0
+        self._about: dict[str, Any] = {}
+        earlier = None if history is None else local_path(history)
+        if earlier is not None:
+            check_run_format(earlier)
         if output is not None:
             self.folder = RunFolder(output, kind, resume=resume)
         try:
-            self._open(history)
+            self._open(earlier, live=kind == "live")
         except BaseException:
             self.close(undo=True)
             raise
 
-    def _open(self, history: PathLike | None) -> None:
-        earlier = [] if history is None else [Path(history).resolve()]
-        if self.folder:
-            self._log = self.folder.open_log("rig.log", logger.warning)
-            self._events = self.folder.open_log("events.csv", self.fault)
-            if self._events.is_empty:
-                self._events.write(csv_line(COLUMNS))
-            else:
-                earlier.append(self.folder.path.resolve())
-        for folder in dict.fromkeys(earlier):
-            self.history.read(folder / "events.csv")
-        for bird, rule in self.experiment.rules():
-            if earlier and any(criterion.is_adaptive for criterion in rule.criteria):
+    def _open(self, earlier: Path | None, *, live: bool) -> None:
+        """All that could refuse the run is read before anything is written."""
+        folder = self.folder
+        is_resumed = is_kept = folder is not None and folder.has_run
+        if folder and is_resumed:
+            self.history = read_history(folder.path, live=live)
+        if earlier is not None and run_name(earlier) not in self.history.runs:
+            before = read_history(earlier, live=live)
+            self.history, is_kept = (
+                before.followed_by(self.history) if is_resumed else before,
+                False,
+            )
+        if folder:
+            self._log = folder.open_log("rig.log", logger.warning)
+            has_own_copy = (folder.path / OWN_COPY).exists()
+            self._history_file = HistoryFile(folder, self.history, self.fault, is_kept=is_kept)
+            self._events = EventLog(folder, COLUMNS, self.fault)
+            self._rebuild_labels(folder, has_own_copy)
+        for bird, rule in self.experiment.rules() if is_resumed or earlier else ():
+            if any(criterion.is_adaptive for criterion in rule.criteria):
                 n = self.history.rules[bird.name, rule.target, rule.name].n_renditions
                 say = self.note if n else self.fault
                 say(f"{bird.name}, rule {rule.name}: resuming after {n} earlier renditions")
+
+    def _rebuild_labels(self, folder: RunFolder, has_own_copy: bool) -> None:
+        try:
+            for path in rebuild_labels(folder.path, has_own_copy=has_own_copy):
+                self.note(f"{path.name} had no labels, as after a kill; they were rebuilt")
+        except (BirdcoreError, OSError) as error:
+            self.fault(f"some recordings have no labels, which could not be rebuilt: {error}")
 
     @property
     def keeps_audio(self) -> bool:
@@ -102,7 +125,8 @@ class Run:
         """Store all that is needed to repeat the run."""
         if not self.folder:
             return
-        experiment = self.experiment
+        experiment, self._about = self.experiment, about
+        edit = f"-{self._n_edits + 1}" if self._n_edits else ""
         detectors = {bird.name: bird.detector for bird in experiment.birds if bird.detector}
         settings = {
             "birdcore": version(),
@@ -111,15 +135,20 @@ class Run:
             "detectors": {name: detector.fingerprint for name, detector in detectors.items()},
             "experiment": experiment,
         }
-        self.folder.keep_settings(settings)
+        self.folder.keep_settings(settings, edit)
         if experiment.text is not None:
-            self.folder.keep(f"experiment-{self.folder.start:03}.toml", experiment.text)
+            self.folder.keep(f"experiment-{self.folder.start:03}{edit}.toml", experiment.text)
         for detector in detectors.values():
             self.keep_detector(detector)
         for _, rule in experiment.rules():
             if isinstance(rule.sound, Sound):
                 digest = hashlib.sha256(rule.sound.path.read_bytes()).hexdigest()[:8]
                 self.folder.keep(f"sounds/{digest}-{rule.sound.path.name}", rule.sound.path)
+
+    def change_experiment(self, experiment: Experiment) -> None:
+        """Store the settings again, as they are after an edit of the experiment file."""
+        self.experiment, self._n_edits = experiment, self._n_edits + 1
+        self.keep_settings(**self._about)
 
     def keep_detector(self, detector: DetectorCopy) -> None:
         """Store it under the name that events.csv gives it."""
@@ -161,9 +190,11 @@ class Run:
         for event in events:
             key = event.bird, event.target
             self._counts[*key, event.outcome] += 1
-            self._counts[*key, "heard"] += event.rule == self._counting_rule.get(key, "")
+            self._counts[*key, "heard"] += self._is_first_row(event)
         if self._events:
             self._events.write("".join(map(event_line, events)))
+        if self._history_file:
+            self._history_file.flush()
         if publish and events:
             publish(events)
         for recorder in self._recorders.values():
@@ -171,6 +202,14 @@ class Run:
         if self._log:
             self._log.flush()
         return events
+
+    def _is_first_row(self, event: RigEvent) -> bool:
+        """A target with several rules has several rows, of which one counts as hearing it."""
+        latest, place = self._latest_heard[event.bird, event.target], (event.file, event.sample)
+        if place in latest:
+            return False
+        latest.append(place)
+        return True
 
     def _place(self, event: RigEvent, engine: Engine) -> RigEvent:
         """The event with its start and its place in a recording."""
@@ -206,6 +245,8 @@ class Run:
         """Finish every file. Raises InputError if events.csv could not be completed."""
         self.end_recording()
         complete = self._events is None or self._events.close()
+        if self._history_file:
+            self._history_file.close()
         if self._log:
             self._log.close()
         if self.folder:

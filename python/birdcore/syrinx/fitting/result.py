@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.io.audio.source import Audio
+from birdcore.io.file_kinds import Kind
+from birdcore.io.paths import PathLike
 from birdcore.io.tables.table import write_blocks
-from birdcore.io.text import PathLike
 from birdcore.syrinx.bank import Floats
 from birdcore.syrinx.fitting.calibration import GammaSearch, ResonanceFit
 from birdcore.syrinx.fitting.features import Features
@@ -76,7 +77,7 @@ class Fit:
             "alpha_estimated": self.alpha_estimated.astype(int),
             "flag": self.flag,
         }
-        write_blocks(path, [self.gestures.to_text(more).encode()])
+        write_blocks(path, [self.gestures.to_text(more).encode()], Kind.GESTURES)
 
     def __str__(self) -> str:
         flags = self.flag[self.features.sounding]
