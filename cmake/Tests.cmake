@@ -29,7 +29,8 @@ set(program "$<TARGET_PROPERTY:birdcore_tests,CROSSCOMPILING_EMULATOR>" "$<TARGE
 execute_process(COMMAND ${program} --list-test-names-only OUTPUT_VARIABLE listed)
 string(REGEX MATCHALL "[^\r\n]+" names "${listed}")
 foreach(name ${names})
-  add_test("${name}" ${program} "${name}" --warn NoTests)
+  string(REPLACE "," "\\," filter "${name}")  # To Catch2, a comma means "or".
+  add_test("${name}" ${program} "${filter}" --warn NoTests)
 endforeach()
 ]])
 set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${PROJECT_BINARY_DIR}/list_tests.cmake)
