@@ -10,7 +10,7 @@ import pytest
 from birdcore import BirdcoreWarning, InputError, replay
 from birdcore.io.tables import long_table
 from birdcore.report.run_log import read_runs
-from birdcore.rig.record import event_log
+from birdcore.rig.record import event_log, own_copy
 from birdcore.rig.record.event_log import EventLog
 from birdcore.rig.record.folder import RunFolder
 from support.saved_logs import SAVES, rows_of
@@ -75,6 +75,17 @@ def test_rows_that_a_save_has_lost_come_back(tmp_path, how):
     log.write_bytes(WORSE[how](log.read_bytes())) if WORSE[how] else log.unlink()
     assert_goes_on_unbroken(path, run)
     assert (run / "events-saved-1.csv").exists() == (how == "a workbook")
+
+
+def test_a_long_log_that_was_found_whole_is_compared_again_after_a_save(tmp_path, monkeypatch):
+    monkeypatch.setattr(own_copy, "_TAIL_BYTES", 1000)
+    path, run, log = first_day(tmp_path, of_release=False)
+    log.write_bytes(SAVES["sorted"](log.read_bytes()))
+    replay(path, DAYS[1], output=run, resume=True, record="off")
+    assert (run / "state/last-seen.txt").exists()
+    log.write_bytes(WORSE["rows deleted"](log.read_bytes()))
+    replay(path, DAYS[2], output=run, resume=True, record="off")
+    assert len(rows_of(log)) == 39
 
 
 def test_the_report_counts_rows_that_a_save_has_lost(tmp_path):

@@ -57,7 +57,7 @@ class EventLog:
         self._layout: Layout | None = None  # None while the file is as the rig writes it
         self._n_passed_on = 0  # bytes of the copy
         self._unsent = b""
-        self._is_in_step = self._is_failing = False
+        self._is_in_step = self._is_failing = self._was_compared = False
         self._seen = _stamp(self.path)  # as the rig left it or, out of step, as last seen
         self._seen_at = self._synced_at = self._looked_at = -math.inf
         self._checker = self._start_checker()
@@ -86,7 +86,7 @@ class EventLog:
                 f"{self.path} lacks its last rows. They are in {OWN_COPY}, where --resume and "
                 "birdcore report find them"
             )
-        elif _stamp(self.path) == self._seen:
+        elif self._was_compared and _stamp(self.path) == self._seen:
             note_complete(self.path, self._n_passed_on)
         return self._copy.close()
 
@@ -234,7 +234,7 @@ class EventLog:
             lines = b"".join(piece.data[start:stop] for start, stop in piece.spans.tolist())
             self._append(self._converted(lines))
             n_rows += len(piece)
-        self._n_passed_on = n_bytes
+        self._n_passed_on, self._was_compared = n_bytes, True
         if n_rows:
             self._report(
                 f"{self.path} was saved without {n_rows} rows, which were added at its end"

@@ -113,7 +113,8 @@ def _lacking(ours: Keys, theirs: Keys) -> NDArray[np.bool_]:
 def note_complete(log: Path, n_bytes: int) -> None:
     """Remember that the log, as it is now, has every row in that much of the copy."""
     with contextlib.suppress(OSError):  # The next start then compares them again.
-        (log.parent / _LAST_SEEN).write_text(_description(log, n_bytes))
+        if n_bytes > _TAIL_BYTES:  # A short copy is compared in no time.
+            (log.parent / _LAST_SEEN).write_text(_description(log, n_bytes))
 
 
 def _is_known_complete(log: Path, n_bytes: int) -> bool:
