@@ -12,7 +12,10 @@ from support.detectors import chirps, random_model
 
 def test_start_up(tmp_path, benchmark, figure):
     # As large as a three-target detector of the default recipe.
-    random_model(n_frames=93, layers=((24, "relu"), (3, "logistic"))).save(tmp_path / "d.txt")
+    shapes = [(32, 4, 1, False), *((32, 2, lag, True) for lag in (4, 8, 16, 32, 32))]
+    random_model(convolutions=shapes, layers=((9, "relu"), (3, "logistic"))).save(
+        tmp_path / "d.txt"
+    )
     write_wav(tmp_path / "short.wav", chirps(2), 44100)
     birdcore = Path(sys.executable).with_name("birdcore")
     commands = {

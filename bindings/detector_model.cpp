@@ -61,7 +61,14 @@ py::list step_fields(std::vector<NetworkStep>& steps) {
 /// The fields of a DetectorModel; each nested dataclass is a tuple of its own fields.
 py::dict model_fields(DetectorConfig config) {
     const SpectrogramConfig& s = config.spectrogram;
-    py::list layers, targets;
+    py::list convolutions, layers, targets;
+    for (NetworkConvolution& layer : config.convolutions) {
+        const py::ssize_t n_units = std::ssize(layer.biases), n_taps = layer.n_taps;
+        const py::ssize_t n_inputs = std::ssize(layer.weights) / n_units / n_taps;
+        convolutions.append(
+            py::make_tuple(to_array(std::move(layer.weights), {n_units, n_taps, n_inputs}),
+                           to_array(std::move(layer.biases)), layer.dilation, layer.is_residual));
+    }
     for (NetworkLayer& layer : config.layers) {
         const py::ssize_t n_units = std::ssize(layer.biases), n_weights = std::ssize(layer.weights);
         layers.append(
@@ -80,7 +87,7 @@ py::dict model_fields(DetectorConfig config) {
         "n_frames"_a = config.n_frames, "input_steps"_a = step_fields(config.input_steps),
         "layers"_a = layers, "output_steps"_a = step_fields(config.output_steps),
         "targets"_a = targets, "timing"_a = kTimings.of(config.timing), "lead_s"_a = config.lead_s,
-        "provenance"_a = provenance);
+        "provenance"_a = provenance, "convolutions"_a = convolutions);
 }
 
 py::tuple parse(const py::bytes& text) {
@@ -105,6 +112,11 @@ DetectorConfig config_from_model(const py::handle& model) {
     config.spectrogram = spectrogram_from_settings(model.attr("spectrogram"));
     config.n_frames = get<int>(model, "n_frames");
     config.input_steps = get_steps(model, "input_steps");
+    for (const py::handle layer : model.attr("convolutions")) {
+        config.convolutions.push_back({get_floats(layer, "weights"), get_floats(layer, "biases"),
+                                       get<int>(layer, "n_taps"), get<int>(layer, "dilation"),
+                                       get<bool>(layer, "is_residual")});
+    }
     for (const py::handle layer : model.attr("layers")) {
         config.layers.push_back({get_floats(layer, "weights"), get_floats(layer, "biases"),
                                  get(layer, "activation", kActivations)});

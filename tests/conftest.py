@@ -30,6 +30,14 @@ def cli(capfd):
     return run
 
 
+@pytest.fixture(scope="module")
+def brief_training():
+    """A sixth of the default recipe's steps."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("birdcore.detect.training.robust.recipe.N_STEPS", 750)
+        yield
+
+
 @pytest.fixture(scope="session")
 def demo_folder(tmp_path_factory):
     """What `birdcore demo` wrote, made once for all workers of a run. Leave it unchanged.

@@ -1,7 +1,6 @@
 """The detector's cost per frame, beside plain C++ on FFTW and OpenBLAS and beside numpy."""
 
 import ctypes
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
 from birdcore import Detector, SyntheticFinch, train
-from birdcore.detect.parts import Target
+from birdcore.detect.parts import Target, spectrogram
+from peers.onnx_detector import OnnxDetector
 from support.detectors import PUBLISHED, chirps, random_model
 
 AUDIO = chirps(seconds=10)
@@ -20,8 +20,13 @@ N_FRAMES = (AUDIO.size - WINDOW) // HOP + 1
 MODEL = random_model(targets=(Target("never", threshold=9),))
 
 
+ONE = ["c+30ms"]
+ELEVEN = [*(f"{name}+{ms}ms" for name in "abcde" for ms in (20, 40)), "i+20ms"]
+
+
 @cache
 def default_recipe(*targets):
+    """It is trained, since a frame's cost depends on how many of its units are silent."""
     bird = SyntheticFinch(seed=0)
     return train([bird.bout(3).recording(f"bout {i}") for i in range(8)], targets).model
 
@@ -104,8 +109,13 @@ def test_streaming_in_cpp(peers, race, figure):
     runs = {
         "published": hop_by_hop(peers, "core", MODEL),
         "FFTW and OpenBLAS": hop_by_hop(peers, "plain", MODEL),
-        "default recipe": hop_by_hop(peers, "core", default_recipe("c+30ms")),
+        "default recipe": hop_by_hop(peers, "core", default_recipe(*ONE)),
+        "eleven targets": hop_by_hop(peers, "core", default_recipe(*ELEVEN)),
+        "default recipe on FFTW and OpenBLAS": hop_by_hop(peers, "plain", default_recipe(*ONE)),
     }
+    assert runs["default recipe"]() == pytest.approx(
+        runs["default recipe on FFTW and OpenBLAS"](), rel=1e-2
+    )
     assert runs["published"]() == pytest.approx(runs["FFTW and OpenBLAS"](), abs=1e-4)
     cost = race(runs, rounds=21)
     for name, run in runs.items():
@@ -119,7 +129,28 @@ def test_streaming_in_cpp(peers, race, figure):
     speed_up = cost["FFTW and OpenBLAS"] / cost["published"]
     figure("detector, streaming: speed over FFTW and OpenBLAS", speed_up, "x", at_least=2)
     ratio = cost["default recipe"] / cost["published"]
-    figure("detector, default recipe: cost over the published geometry", ratio, "x", at_most=5)
+    figure("detector, default recipe: cost over the published geometry", ratio, "x", at_most=4)
+    ratio = cost["eleven targets"] / cost["default recipe"]
+    figure("detector, default recipe: cost of eleven targets over one", ratio, "x", at_most=1.5)
+    speed_up = cost["default recipe on FFTW and OpenBLAS"] / cost["default recipe"]
+    figure("detector, default recipe: speed over FFTW and OpenBLAS", speed_up, "x", at_least=2.5)
+
+
+def test_streaming_against_onnx_runtime(peers, race, figure):
+    """ONNX Runtime is called from Python, as its users do, but is spared the spectrogram."""
+    model = default_recipe(*ONE)
+    peer, frames = OnnxDetector(model), spectrogram(AUDIO, model.spectrogram)
+    detector, blocks = Detector(model), np.split(AUDIO, range(WINDOW, AUDIO.size, HOP))
+    runs = {
+        "C++": hop_by_hop(peers, "core", model),
+        "Python": lambda: [detector.process(block) for block in blocks],
+        "ONNX Runtime": lambda: peer.run(frames),
+    }
+    assert runs["C++"]() == pytest.approx(runs["ONNX Runtime"](), rel=1e-2, abs=1e-7)
+    cost = race(runs)
+    for caller in ("C++", "Python"):
+        name = f"detector, default recipe, from {caller}: speed over ONNX Runtime"
+        figure(name, cost["ONNX Runtime"] / cost[caller], "x", at_least=10)
 
 
 def test_one_hop_per_call_from_python(race, figure):
@@ -154,31 +185,18 @@ def test_whole_file_from_python(race, figure):
     )
 
 
-def without_pools(model):
-    """The same shape with no two frames' weights alike, so that every product must be computed."""
-    first = model.layers[0]
-    factors = np.random.default_rng(0).normal(1, 0.01, first.weights.shape)
-    return replace(
-        model, layers=(replace(first, weights=first.weights * factors), *model.layers[1:])
-    )
-
-
-@pytest.mark.parametrize("targets", [["c+30ms"], ["b+30ms", "c+30ms", "d+30ms"]], ids=len)
+@pytest.mark.parametrize("targets", [ONE, ELEVEN], ids=len)
 def test_share_of_the_peak_rate_on_files(peers, targets, race, figure):
     """Counts one multiply-add for each weight and frame, against the time of the whole detector."""
     model = default_recipe(*targets)
-    pooled, dense = Detector(model), Detector(without_pools(model))
+    detector = Detector(model)
     runs = {
-        "as trained": lambda: pooled.process(AUDIO),
-        "without pools": lambda: dense.process(AUDIO),
+        "detector": lambda: detector.process(AUDIO),
         "peak": lambda: peers.peak_multiply_adds(1_000_000),
     }
     cost = race(runs, rounds=101)
-    n_products = N_FRAMES * sum(layer.weights.size for layer in model.layers)
-    at_peak_s = n_products * cost["peak"] / runs["peak"]()
-    for kind in ("as trained", "without pools"):
-        name = f"detector, default recipe, {len(targets)} target(s), {kind}, whole file"
-        figure(f"{name}: speed", 10 / cost[kind], "x real time")
-        figure(
-            f"{name}: share of peak multiply-adds", 100 * at_peak_s / cost[kind], "%", at_least=50
-        )
+    n_products = N_FRAMES * sum(one.weights.size for one in (*model.convolutions, *model.layers))
+    share = n_products * cost["peak"] / runs["peak"]() / cost["detector"]
+    name = f"detector, default recipe, {len(targets)} target(s), whole file"
+    figure(f"{name}: speed", 10 / cost["detector"], "x real time")
+    figure(f"{name}: share of peak multiply-adds", 100 * share, "%", at_least=50)

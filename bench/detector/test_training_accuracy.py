@@ -8,7 +8,7 @@ from support.training import delta_song, noise_bursts_and_silence, played, total
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the labels lack that syllable")
 ZEBRA, BENGALESE = ["b+30ms", "c+30ms", "d+30ms"], ["c+30ms", "f+30ms", "j+30ms"]
-SEEDS = [0, 1]
+SEEDS = [0, 1, 2]
 
 
 def timing_ms(evaluation):
@@ -17,9 +17,8 @@ def timing_ms(evaluation):
 
 
 @pytest.fixture(scope="module", params=SEEDS)
-def zebra(request, data_dir):
-    detector = train(data_dir / "zebra-G402/train", ZEBRA, seed=request.param)
-    return detector, f"train: G402 seed {request.param}"
+def zebra(request, trained):
+    return trained("zebra-G402", "bcd", request.param), f"train: G402 seed {request.param}"
 
 
 def test_zebra_finch(zebra, data_dir, figure):
@@ -49,7 +48,14 @@ def test_changed_song(zebra, data_dir, figure):
 
 def test_foreign_sounds(zebra, data_dir, figure):
     detector, name = zebra
-    folders = ["other-sounds", "speech", "bengalese-gy6or6", "bengalese-bl26lb16"]
+    folders = [
+        "other-sounds",
+        "speech",
+        "bengalese-gy6or6",
+        "bengalese-bl26lb16",
+        "bengalese-unlabelled",
+        "cage-noise",
+    ]
     sets = {folder: data_dir / folder for folder in folders}
     sets["bursts and silence"] = noise_bursts_and_silence()
     counts, duration_s = np.zeros(len(ZEBRA)), 0.0
@@ -66,9 +72,9 @@ def test_foreign_sounds(zebra, data_dir, figure):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_bengalese_finch(data_dir, figure, seed):
+def test_bengalese_finch(trained, data_dir, figure, seed):
     bird, name = data_dir / "bengalese-gy6or6", f"train: gy6or6 seed {seed}"
-    detector = train(bird / "train", BENGALESE, seed=seed)
+    detector = trained(bird.name, "cfj", seed)
     evaluation = evaluate(detector, [bird / "test", bird / "other-day"])
     n_renditions, n_misses, n_false = totals(evaluation)
     figure(

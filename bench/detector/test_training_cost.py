@@ -34,7 +34,7 @@ def measure(benchmark, figure, tmp_path):
 
 def test_three_targets_of_a_zebra_finch(measure, data_dir):
     targets = [word for label in "bcd" for word in ("--target", f"{label}+30ms")]
-    measure("G402", data_dir / "zebra-G402/train", *targets, most_s=45, most_gb=1.5)
+    measure("G402", data_dir / "zebra-G402/train", *targets, most_s=40, most_gb=1.5)
 
 
 def test_a_thousand_songs_and_non_songs(measure, tmp_path):

@@ -18,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from birdcore.detect.detector import Event as Event
     from birdcore.detect.evaluation.evaluate import evaluate as evaluate
     from birdcore.detect.evaluation.results import Evaluation as Evaluation
+    from birdcore.detect.evaluation.results import StressResult as StressResult
     from birdcore.detect.evaluation.results import TargetResult as TargetResult
     from birdcore.detect.evaluation.stereo_wav import write_test_wav as write_test_wav
     from birdcore.detect.scan import find_events as find_events
@@ -100,7 +101,7 @@ _NAMES_BY_MODULE = {
     "detect.conversion": ["convert"],
     "motifs.search": ["find_motifs"],
     "detect.evaluation.stereo_wav": ["write_test_wav"],
-    "detect.evaluation.results": ["Evaluation", "TargetResult"],
+    "detect.evaluation.results": ["Evaluation", "StressResult", "TargetResult"],
     "detect.target_suggestion": ["Suggestion"],
     "pitch.track": ["track_pitch", "tabulate_pitch", "PitchTrack"],
     "pitch.meter": ["PitchMeter"],

@@ -30,3 +30,6 @@ for scaling, steps, layers, output_steps in SHAPES:
     Path(sys.argv[1], f"{scaling}.txt").write_text(model.to_text())
     if output_steps:
         Path(sys.argv[1], f"{scaling}-lab.txt").write_text(model.to_text(lab_keys_only=True))
+
+model = random_model(spectrogram=spectrogram, convolutions=((2, 2, 1, False), (2, 2, 3, True)))
+Path(sys.argv[1], "convolutions.txt").write_text(model.to_text())

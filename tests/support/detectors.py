@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from birdcore import Detector
 from birdcore.detect.model import DetectorModel
-from birdcore.detect.parts import Layer, SpectrogramSettings, Step, Target
+from birdcore.detect.parts import Convolution, Layer, SpectrogramSettings, Step, Target
 
 PUBLISHED = SpectrogramSettings()
 
@@ -19,9 +19,13 @@ def random_model(
     n_frames=33,
     steps=("normalizestd", "mapstd"),
     layers=((4, "tanh"), (1, "linear")),
+    convolutions=(),
     **fields,
 ):
-    """The defaults are the published geometry. `layers` holds (units, activation)."""
+    """The defaults are the published geometry.
+
+    `layers` holds (units, activation), and `convolutions` (units, taps, dilation, is residual).
+    """
     rng = np.random.default_rng(seed)
     n = len(spectrogram.bins) * n_frames
     input_steps = tuple(
@@ -30,6 +34,13 @@ def random_model(
         else Step(name)
         for name in steps
     )
+    if convolutions:
+        n_frames = 1 + sum((n_taps - 1) * dilation for _, n_taps, dilation, _ in convolutions)
+        input_steps, n, fields["convolutions"] = (), len(spectrogram.bins), ()
+        for n_units, n_taps, dilation, is_residual in convolutions:
+            weights = rng.normal(0, (n * n_taps) ** -0.5, (n_units, n_taps, n))
+            layer = Convolution(weights, rng.normal(0, 0.2, n_units), dilation, is_residual)
+            fields["convolutions"], n = (*fields["convolutions"], layer), n_units
     built = []
     for n_units, activation in layers:
         built.append(
@@ -99,6 +110,13 @@ def plain_scores(model, audio):
     s = model.spectrogram
     rows = plain_spectrogram(audio, s)
     v = sliding_window_view(rows.ravel(), model.n_frames * rows.shape[1])[:: rows.shape[1]]
+    sums = None
+    for layer in model.convolutions:
+        span = (layer.n_taps - 1) * layer.dilation + 1
+        taps = sliding_window_view(rows, span, axis=0)[:, :, :: layer.dilation]
+        own = np.einsum("fit,uti->fu", taps, layer.weights) + layer.biases
+        sums = own + sums[span - 1 :] if layer.is_residual else own
+        v = rows = np.maximum(sums, 0)
     for step in model.input_steps:
         is_map = step.function.startswith("map")
         v = (v - step.offsets) * step.gains + step.y_offset if is_map else STEPS[step.function](v)

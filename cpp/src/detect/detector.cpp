@@ -1,7 +1,9 @@
 #include <algorithm>
 #include <birdcore/detect/detector.hpp>
 #include <optional>
+#include <variant>
 
+#include "detect/convolutional_network.hpp"
 #include "detect/network.hpp"
 #include "detect/spectrogram.hpp"
 #include "detect/trigger.hpp"
@@ -27,6 +29,13 @@ std::optional<Resampler> make_resampler(const SpectrogramConfig& config, double 
         {.input_rate_hz = input_rate_hz, .output_rate_hz = config.rate_hz, .align = true});
 }
 
+using AnyNetwork = std::variant<Network, ConvolutionalNetwork>;
+
+AnyNetwork make_network(const DetectorConfig& config) {
+    if (config.convolutions.empty()) return Network(config);
+    return ConvolutionalNetwork(config);
+}
+
 }  // namespace
 
 struct Detector::Impl {
@@ -35,20 +44,29 @@ struct Detector::Impl {
           input_rate_hz(rate_hz == 0 ? config.spectrogram.rate_hz : rate_hz),
           resampler(make_resampler(config.spectrogram, input_rate_hz)),
           resampled(resampler ? resampler->max_output(kResampledPiece) : 0),
-          spectrogram(config.spectrogram, config.n_frames),
-          network(config),
+          spectrogram(config.spectrogram, config.convolutions.empty() ? config.n_frames : 1),
+          network(make_network(config)),
           trigger(config) {}
+
+    /// Calls `use` with the network, whichever kind it is.
+    template <typename Use>
+    void with_network(const Use& use) noexcept {
+        if (auto* dense = std::get_if<Network>(&network)) use(*dense);
+        if (auto* convolutional = std::get_if<ConvolutionalNetwork>(&network)) use(*convolutional);
+    }
 
     /// Runs audio that is at the detector's own rate.
     void detect(std::span<const float> block, Callback<const Event&> on_event,
                 Callback<const FrameScores&> on_frame) noexcept {
-        spectrogram.process(block, [&](std::size_t n_frames) {
-            network.forward(spectrogram, n_frames);
-            for (std::size_t i = 0; i < n_frames; ++i) {
-                const std::int64_t sample = spectrogram.end_sample(n_frames - 1 - i);
-                trigger.add_frame(sample, network.scores(i), on_event);
-                on_frame({sample, network.scores(i)});
-            }
+        with_network([&](auto& scorer) {
+            spectrogram.process(block, [&](std::size_t n_new) {
+                const std::size_t n_scored = scorer.forward(spectrogram, n_new);
+                for (std::size_t i = 0; i < n_scored; ++i) {
+                    const std::int64_t sample = spectrogram.end_sample(n_scored - 1 - i);
+                    trigger.add_frame(sample, scorer.scores(i), on_event);
+                    on_frame({sample, scorer.scores(i)});
+                }
+            });
         });
         trigger.advance_to(spectrogram.n_samples(), on_event);
     }
@@ -76,7 +94,7 @@ struct Detector::Impl {
     std::optional<Resampler> resampler;
     std::vector<float> resampled;
     Spectrogram spectrogram;
-    Network network;
+    AnyNetwork network;
     Trigger trigger;
     std::int64_t n_samples = 0;
 };
@@ -103,7 +121,7 @@ void Detector::reset() noexcept {
     Impl& self = *impl_;
     if (self.resampler) self.resampler->reset();
     self.spectrogram.reset();
-    self.network.reset();
+    self.with_network([](auto& network) { network.reset(); });
     self.trigger.reset();
     self.n_samples = 0;
 }

@@ -91,14 +91,35 @@ std::vector<NetworkStep> read_steps(const KeyValues& file, const std::string& si
     return steps;
 }
 
-std::vector<NetworkLayer> read_layers(const KeyValues& file, std::size_t n_inputs) {
+std::vector<NetworkConvolution> read_convolutions(const KeyValues& file, std::size_t n_inputs) {
+    std::vector<NetworkConvolution> layers(file.integer("convolutions", 1, limits::kLayers));
+    std::size_t n_weights = 0;
+    for (std::size_t i = 0; i < layers.size(); ++i) {
+        const std::string prefix = message("convolution", i);
+        layers[i].n_taps = file.integer(prefix + ".taps", 1, limits::kFrames);
+        layers[i].dilation = file.integer(prefix + ".dilation", 1, limits::kFrames);
+        layers[i].is_residual = file.choice(prefix + ".residual", kNoOrYes);
+        const std::size_t n_units = file.integer(prefix + ".outputs", 1, limits::kLayerWidth);
+        const std::size_t n_own = n_units * layers[i].n_taps * n_inputs;
+        require((n_weights += n_own) <= limits::kWeights, file.place(prefix + ".outputs"),
+                " takes the network past the limit of ", limits::kWeights, " weights");
+        layers[i].weights = file.floats(prefix + ".weights", n_own);
+        layers[i].biases = file.floats(prefix + ".biases", n_units);
+        n_inputs = n_units;
+    }
+    return layers;
+}
+
+/// `source` says what gives the first layer its inputs.
+std::vector<NetworkLayer> read_layers(const KeyValues& file, std::size_t n_inputs,
+                                      const char* source) {
     std::vector<NetworkLayer> layers(file.integer("layers", 1, limits::kLayers));
     std::size_t n_weights = 0;
     for (std::size_t i = 0; i < layers.size(); ++i) {
         const std::string prefix = message("layer", i);
         const std::size_t n_stated = file.integer(prefix + ".inputs", 1, limits::kInputs);
         require(n_stated == n_inputs, file.place(prefix + ".inputs"), " is ", n_stated, ", but ",
-                i == 0 ? "freqRange and timeRange give " : "the layer before it gives ", n_inputs);
+                i == 0 ? source : "the layer before it gives ", n_inputs);
         const std::size_t n_units = file.integer(prefix + ".outputs", 1, limits::kLayerWidth);
         n_weights += n_units * n_inputs;
         require(n_weights <= limits::kWeights, file.place(prefix + ".outputs"),
@@ -112,12 +133,19 @@ std::vector<NetworkLayer> read_layers(const KeyValues& file, std::size_t n_input
 }
 
 /// What the lab's Swift program computes: targets are numbered and nothing is debounced.
-DetectorConfig read_lab_keys(const KeyValues& file) {
+DetectorConfig read_lab_keys(const KeyValues& file, bool has_convolutions = false) {
     DetectorConfig config;
     config.spectrogram = read_spectrogram(file);
     config.n_frames = file.integer("timeRange", 1, limits::kFrames);
-    const std::size_t n_inputs = bin_range(config.spectrogram).count * config.n_frames;
-    config.layers = read_layers(file, n_inputs);
+    const std::size_t n_bins = bin_range(config.spectrogram).count;
+    const std::size_t n_inputs = n_bins * config.n_frames;
+    if (has_convolutions) {
+        config.convolutions = read_convolutions(file, n_bins);
+        config.layers = read_layers(file, config.convolutions.back().biases.size(),
+                                    "the last convolution gives ");
+    } else {
+        config.layers = read_layers(file, n_inputs, "freqRange and timeRange give ");
+    }
     const std::size_t n_outputs = config.layers.back().biases.size();
     config.input_steps = read_steps(file, "Inputs", n_inputs);
     config.output_steps = read_steps(file, "Outputs", n_outputs);
@@ -137,7 +165,7 @@ DetectorConfig read_own_format(const KeyValues& file) {
     require(file.has("checksum"),
             "it is truncated: the checksum on its last line is missing; copy the file again");
 
-    DetectorConfig config = read_lab_keys(file);
+    DetectorConfig config = read_lab_keys(file, version >= 2);
     config.spectrogram.window = file.choice("hammingWindow", kWindows);
     config.spectrogram.magnitude_floor = file.floats("magnitudeFloor", 1).front();
     config.timing = file.choice("triggerTiming", kTimings);

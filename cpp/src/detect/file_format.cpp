@@ -24,7 +24,7 @@ public:
 };
 
 void write_own_keys(Writer& out, const DetectorConfig& config) {
-    out.add("formatVersion", kDetectorFormatVersion);
+    out.add("formatVersion", config.convolutions.empty() ? 1 : kDetectorFormatVersion);
     for (const auto& [key, value] : config.provenance) {
         out.add("provenance." + escape(key), escape(value));
     }
@@ -37,6 +37,20 @@ void write_own_keys(Writer& out, const DetectorConfig& config) {
     out.add("leadSeconds", number_text(config.lead_s));
     out.add("hammingWindow", kWindows.of(config.spectrogram.window));
     out.add("magnitudeFloor", number_text(config.spectrogram.magnitude_floor));
+}
+
+void write_convolutions(Writer& out, const std::vector<NetworkConvolution>& convolutions) {
+    out.add("convolutions", convolutions.size());
+    for (std::size_t i = 0; i < convolutions.size(); ++i) {
+        const NetworkConvolution& layer = convolutions[i];
+        const std::string prefix = message("convolution", i);
+        out.add(prefix + ".taps", layer.n_taps);
+        out.add(prefix + ".dilation", layer.dilation);
+        out.add(prefix + ".outputs", layer.biases.size());
+        out.add(prefix + ".residual", kNoOrYes.of(layer.is_residual));
+        out.add_list(prefix + ".weights", layer.weights);
+        out.add_list(prefix + ".biases", layer.biases);
+    }
 }
 
 void write_steps(Writer& out, const char* name, const std::vector<NetworkStep>& steps) {
@@ -101,9 +115,12 @@ std::string checksum(const KeyValues& entries) {
 
 std::string format_detector(const DetectorConfig& config, bool lab_keys_only) {
     validated(config);
+    require(!lab_keys_only || config.convolutions.empty(),
+            "the lab's keys have no place for this detector's convolutions");
     Writer out{"# Syllable detector written by birdcore\n"};
     if (!lab_keys_only) write_own_keys(out, config);
     write_lab_keys(out, config);
+    if (!config.convolutions.empty()) write_convolutions(out, config.convolutions);
     if (!lab_keys_only) out.add("checksum", checksum(KeyValues(out.text)));
     require(out.text.size() <= detector_limits::kFileBytes,
             "the detector's text would pass the limit of ", detector_limits::kFileBytes >> 20U,

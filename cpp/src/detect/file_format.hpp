@@ -8,11 +8,14 @@
 
 namespace birdcore {
 
-inline constexpr int kDetectorFormatVersion = 1;
+/// Version 2 adds convolutions. A detector without them is written as version 1, which more
+/// installations can read.
+inline constexpr int kDetectorFormatVersion = 2;
 
 inline constexpr Spellings<SpectrogramConfig::Window, 2> kWindows{{"symmetric", "periodic"}};
 inline constexpr Spellings<SpectrogramConfig::Scaling, 3> kScalings{{"linear", "log", "db"}};
 inline constexpr Spellings<DetectorConfig::Timing, 2> kTimings{{"frame", "interpolated"}};
+inline constexpr Spellings<bool, 2> kNoOrYes{{"no", "yes"}};
 inline constexpr Spellings<NetworkStep::Function, 5> kStepFunctions{
     {"l2normalize", "normalize", "normalizestd", "mapminmax", "mapstd"}};
 inline constexpr Spellings<NetworkLayer::Activation, 5> kTransferFunctions{
@@ -27,7 +30,7 @@ inline const char* y_offset_key(const NetworkStep& step) {
 std::string checksum(const KeyValues& entries);
 
 /// The text of a detector file. With `lab_keys_only` it is what the lab's Swift program reads,
-/// which has no place for names, window kind, floor, debounce or timing.
+/// which has no place for names, window kind, floor, debounce, timing or convolutions.
 std::string format_detector(const DetectorConfig& config, bool lab_keys_only = false);
 
 }  // namespace birdcore

@@ -108,7 +108,7 @@ void Network::multiply_first_layer(const Spectrogram& spectrogram, std::size_t n
     }
 }
 
-void Network::forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept {
+std::size_t Network::forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept {
     for (std::size_t i = 0; i < n_frames; ++i) {
         scales_[i] = input_scale(spectrogram.moments(n_frames - 1 - i));
     }
@@ -130,6 +130,7 @@ void Network::forward(const Spectrogram& spectrogram, std::size_t n_frames) noex
                 judged && std::isfinite(score) ? score : std::numeric_limits<float>::quiet_NaN();
         }
     }
+    return n_frames;
 }
 
 }  // namespace birdcore

@@ -12,14 +12,15 @@
 
 namespace birdcore {
 
-/// The forward pass over the newest frames of a spectrogram.
+/// The forward pass of a detector without convolutions, whose first layer reads the whole context.
 class Network {
 public:
     /// `config` has been validated.
     explicit Network(const DetectorConfig& config);
 
-    /// Scores the newest n_frames frames, which follow those of the last call.
-    void forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept;
+    /// Scores the newest n_frames frames, which follow those of the last call, and returns
+    /// n_frames.
+    std::size_t forward(const Spectrogram& spectrogram, std::size_t n_frames) noexcept;
     void reset() noexcept;
 
     /// The scores of frame i of the last forward pass, oldest first. NaN where there was nothing

@@ -1,7 +1,8 @@
 #include "detect/network_kernels.hpp"
 
 #include "dsp/simd_begin.hpp"
-#include "dsp/simd_math.hpp"
+// After simd_begin.hpp, which this needs.
+#include "detect/activation.hpp"
 
 namespace birdcore::BIRDCORE_LEVEL {
 namespace {
@@ -179,22 +180,6 @@ void stream(FirstLayerWeights& layer, const FrameInput* frames, std::size_t row)
         turn = turn + 1 == kTileFrames ? 0 : turn + 1;
     }
     ++layer.n_streamed;
-}
-
-BIRDCORE_INLINE Vec apply(Activation activation, Vec x) {
-    switch (activation) {
-        case Activation::tanh:
-            return tanh(x);
-        case Activation::logistic:
-            return logistic(x);
-        case Activation::saturating:
-            return min(max(x, Vec{}), splat(1));
-        case Activation::relu:
-            return max(x, Vec{});
-        case Activation::linear:
-            break;
-    }
-    return x;
 }
 
 void activate(LayerOutput& output, const float* scales, std::size_t n_frames) {

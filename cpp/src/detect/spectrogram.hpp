@@ -42,6 +42,11 @@ public:
         return rows_.end() - (age + n_context_frames_) * bins_.count;
     }
     Moments moments(std::size_t age) const noexcept;
+    /// The moments of that frame alone.
+    Moments frame_moments(std::size_t age) const noexcept {
+        const std::size_t back = age + 1;
+        return {*(means_.end() - back), *(spreads_.end() - back), *(magnitudes_.end() - back)};
+    }
     /// The sample count at which that frame ended.
     std::int64_t end_sample(std::size_t age) const noexcept {
         return next_frame_end_ - static_cast<std::int64_t>(age + 1) * config_.hop_samples;

@@ -38,10 +38,40 @@ void validate_steps(const std::string& name, const std::vector<NetworkStep>& ste
     }
 }
 
-/// Returns the number of outputs.
-std::size_t validate_layers(const std::vector<NetworkLayer>& layers, std::size_t n_inputs) {
+/// Returns the number of outputs, and adds to `n_weights`.
+std::size_t validate_convolutions(const DetectorConfig& config, std::size_t n_inputs,
+                                  std::size_t& n_weights) {
+    require_count("convolutions", config.convolutions.size(), 1, limits::kLayers);
+    require(config.input_steps.empty() && config.output_steps.empty(),
+            "a detector with convolutions can have no input or output steps");
+    long long n_spanned = 1;
+    for (std::size_t i = 0; i < config.convolutions.size(); ++i) {
+        const NetworkConvolution& layer = config.convolutions[i];
+        const std::string name = message("convolution ", i);
+        const std::size_t n_units = layer.biases.size();
+        require_count("units in " + name, n_units, 1, limits::kLayerWidth);
+        require_count("taps in " + name, layer.n_taps, 1, limits::kFrames);
+        require_count("frames between the taps of " + name, layer.dilation, 1, limits::kFrames);
+        const std::size_t n_own = n_units * layer.n_taps * n_inputs;
+        require_count("weights", n_weights += n_own, 1, limits::kWeights);
+        require_numbers(message(name, ": the list of weights (", n_units, " units x ", layer.n_taps,
+                                " taps x ", n_inputs, " inputs)"),
+                        layer.weights, n_own);
+        require_numbers(name + ": the list of biases", layer.biases, n_units);
+        require(!layer.is_residual || (i > 0 && n_units == n_inputs), name,
+                " is residual, but does not follow a convolution with as many units");
+        n_spanned += (layer.n_taps - 1LL) * layer.dilation;
+        n_inputs = n_units;
+    }
+    require(n_spanned == config.n_frames, "the convolutions span ", n_spanned,
+            " frames, but the context is ", config.n_frames);
+    return n_inputs;
+}
+
+/// Returns the number of outputs. `n_weights` come before these layers.
+std::size_t validate_layers(const std::vector<NetworkLayer>& layers, std::size_t n_inputs,
+                            std::size_t n_weights) {
     require_count("layers", layers.size(), 1, limits::kLayers);
-    std::size_t n_weights = 0;
     for (std::size_t i = 0; i < layers.size(); ++i) {
         const std::size_t n_units = layers[i].biases.size();
         require_count(message("units in layer ", i), n_units, 1, limits::kLayerWidth);
@@ -103,11 +133,13 @@ const SpectrogramConfig& validated(const SpectrogramConfig& config) {
 const DetectorConfig& validated(const DetectorConfig& config) {
     const std::size_t n_bins = bin_range(validated(config.spectrogram)).count;
     require_count("frames of context", config.n_frames, 1, limits::kFrames);
-    const std::size_t n_inputs = n_bins * config.n_frames;
+    std::size_t n_inputs = n_bins * config.n_frames, n_weights = 0;
     require_count("network inputs (bins x frames)", n_inputs, 1, limits::kInputs);
     validate_steps("input", config.input_steps, n_inputs);
-    const std::size_t n_outputs = validate_layers(config.layers, n_inputs);
-    fold_input(config);  // for its refusal, so that whatever loads or is saved can also run
+    const bool is_dense = config.convolutions.empty();
+    if (!is_dense) n_inputs = validate_convolutions(config, n_bins, n_weights);
+    const std::size_t n_outputs = validate_layers(config.layers, n_inputs, n_weights);
+    if (is_dense) fold_input(config);  // for its refusal, so that whatever loads can also run
     for (const NetworkStep& step : config.output_steps) {
         require(is_map(step), "an output step must be mapminmax or mapstd");
         require(std::count(step.gains.begin(), step.gains.end(), 0.0F) == 0,

@@ -16,6 +16,8 @@ from birdcore.cli.common import (
     time_option,
 )
 from birdcore.detect.evaluation.evaluate import evaluate
+from birdcore.detect.evaluation.results import Evaluation, aligned
+from birdcore.detect.evaluation.tables import confusion_rows, stress_rows
 from birdcore.detect.marks.model import TOLERANCE_S
 from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_outputs
@@ -45,6 +47,11 @@ TestWavOption = Annotated[
 ]
 
 
+def _tables(evaluation: Evaluation) -> str:
+    further = confusion_rows(evaluation), stress_rows(evaluation)
+    return "\n\n".join([str(evaluation), *(aligned(rows) for rows in further if len(rows) > 1)])
+
+
 def main(
     detector: Annotated[Path, typer.Argument(metavar="DETECTOR", help="A detector file.")],
     recordings: Annotated[
@@ -69,6 +76,10 @@ def main(
         typer.Option(metavar="FILE.html", help="Also write a page with plots and sound."),
     ] = None,
     test_wav: TestWavOption = None,
+    stress: Annotated[
+        bool,
+        typer.Option("--stress", help="Also test under simulated calls, noise, echo and bursts."),
+    ] = False,
 ) -> None:
     """Count a detector's hits, misses and false triggers, and measure its latency and jitter."""
     inputs = [detector, labels, example, *(recordings or ()), *(negatives or ())]
@@ -85,8 +96,9 @@ def main(
         to_s=to_s,
         tolerance_s=TOLERANCE_S if tolerance is None else tolerance,
         progress=True,
+        stress=stress,
     )
-    print(json.dumps(evaluation.to_dict(), indent=2) if as_json else evaluation)
+    print(json.dumps(evaluation.to_dict(), indent=2) if as_json else _tables(evaluation))
     if n_unscored := sum(result.n_unscored for result in evaluation.targets.values()):
         print(f"Triggers not scored, as the truth there is unknown: {n_unscored}", file=sys.stderr)
     if report is not None:

@@ -76,7 +76,7 @@ def main(
         float | None, time_option("--debounce", "Silence after a trigger. Default: up to 100ms.")
     ] = None,
     context: Annotated[
-        float | None, time_option("--context", "Sound the network sees. Default: up to 140ms.")
+        float | None, time_option("--context", "Sound the network sees. Default: 144ms.")
     ] = None,
     frame_interval: Annotated[
         float | None, time_option("--frame-interval", "Time between frames. Default: 1.5ms.")
@@ -97,12 +97,17 @@ def main(
     target_width: Annotated[
         float | None, time_option("--target-width", "The paper recipe's Gaussian. Default: 2ms.")
     ] = None,
+    every_syllable: Annotated[
+        float | None,
+        time_option("--every-syllable", "A target this long after the onset of each common type."),
+    ] = None,
 ) -> None:
     """Train a detector for chosen moments of a song, and print its held-out accuracy."""
     from birdcore.detect.training.settings import TrainingSettings
     from birdcore.detect.training.train import train
 
-    if not target and start_from is None and not _params_give_targets(recordings):
+    has_targets = bool(target) or start_from is not None or every_syllable is not None
+    if not has_targets and not _params_give_targets(recordings):
         from birdcore.cli.motifs import show_targets
 
         page = output.with_suffix(".html") if output else Path("targets.html")
@@ -142,6 +147,7 @@ def main(
         from_s=from_s,
         to_s=to_s,
         progress=True,
+        every_syllable_s=every_syllable,
     )
     detector.save(output)
     print(f"Wrote {output}. On recordings held out of training:", file=sys.stderr)

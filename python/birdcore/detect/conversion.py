@@ -68,6 +68,8 @@ def _open(detector: DetectorLike, output: PathLike) -> tuple[str, DetectorModel,
 
 
 def _with_z_score(model: DetectorModel, name: str) -> DetectorModel:
+    if model.convolutions:
+        raise UsageError(f"{name} was trained without a z-score; leave out --add-z-score")
     if model.input_steps and not model.input_steps[0].function.startswith("map"):
         raise UsageError(
             f"{name} already begins with {model.input_steps[0].function}; leave out --add-z-score"
@@ -78,6 +80,7 @@ def _with_z_score(model: DetectorModel, name: str) -> DetectorModel:
 def _swift_text(model: DetectorModel, name: str) -> str:
     spectrogram = model.spectrogram
     obstacles = {
+        "convolutions": bool(model.convolutions),
         "ReLU units": any(layer.activation == "relu" for layer in model.layers),
         "log scaling": spectrogram.scaling == "log",  # The key exists, but Swift miscomputes it.
         "a floor under the logarithm": spectrogram.scaling != "linear"

@@ -16,6 +16,7 @@ _LIMITS = {
     "tolerance_s": ("--tolerance", 0.001, 0.1, " s"),
     "debounce_s": ("--debounce", 0, 60, " s"),
     "target_width_s": ("--target-width", 0.0002, 0.02, " s"),
+    "every_syllable_s": ("--every-syllable", 0, 1, " s"),
     "lead_s": ("--lead", 0, 0.1, " s"),
 }
 

@@ -8,13 +8,21 @@ from typing import Literal
 import numpy as np
 
 from birdcore._core import detector_model as _file
-from birdcore.detect.parts import Layer, SpectrogramSettings, Step, Target
+from birdcore.detect.parts import Convolution, Layer, SpectrogramSettings, Step, Target
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.file_kinds import Kind
 from birdcore.io.matfile import is_matfile
 from birdcore.io.output import write_text
 from birdcore.io.paths import PathLike
 from birdcore.io.text import read_bytes
+
+_NESTED = {
+    "input_steps": Step,
+    "convolutions": Convolution,
+    "layers": Layer,
+    "output_steps": Step,
+    "targets": Target,
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +38,7 @@ class DetectorModel:
     timing: Literal["frame", "interpolated"] = "frame"
     lead_s: float = 0.0
     provenance: Mapping[str, str] = field(default_factory=dict)
+    convolutions: tuple[Convolution, ...] = ()  # between the spectrogram and the layers
 
     def __post_init__(self) -> None:
         _file.validate(self)
@@ -61,8 +70,7 @@ class DetectorModel:
         try:
             fields, warnings = _file.parse(text.encode() if isinstance(text, str) else text)
             fields["spectrogram"] = SpectrogramSettings(*fields["spectrogram"])
-            nested = {"input_steps": Step, "layers": Layer, "output_steps": Step, "targets": Target}
-            for key, kind in nested.items():
+            for key, kind in _NESTED.items():
                 fields[key] = tuple(kind(*values) for values in fields[key])
             model = cls(**fields)
         except UsageError as error:

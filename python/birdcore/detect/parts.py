@@ -53,6 +53,20 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
+class Convolution:
+    """A causal convolution over frames, followed by a ReLU."""
+
+    weights: Floats  # [unit, tap, input], oldest tap first
+    biases: Floats
+    dilation: int = 1  # frames from one tap to the next
+    is_residual: bool = False  # the sums of the convolution before are added to its own
+
+    @property
+    def n_taps(self) -> int:
+        return len(self.weights[0])
+
+
+@dataclass(frozen=True, eq=False)
 class Layer:
     weights: Floats  # [unit, input]; the first layer's input is frame * n_bins + bin, oldest first
     biases: Floats

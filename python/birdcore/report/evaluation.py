@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 
 from birdcore.detect.evaluation.results import Evaluation, FalseTrigger, Rendition, TargetResult
+from birdcore.detect.evaluation.tables import Rows, confusion_rows, stress_rows
 from birdcore.report import evaluation_plots
 from birdcore.report.clips import read_clip
 from birdcore.report.page import Html, audio_player, figure, image, table, tag, write_page
@@ -24,6 +25,9 @@ def write_report(evaluation: Evaluation, path: str | os.PathLike[str]) -> None:
 def evaluation_body(evaluation: Evaluation) -> list[Html]:
     """The report's contents, for a page that adds its own."""
     body = list(_summary(evaluation))
+    if len(evaluation.targets) > 1:
+        body += _confusion_section(evaluation)
+    body += _stress_section(evaluation)
     for result in evaluation.targets.values():
         body += _target_section(evaluation, result)
     body += _detector_section(evaluation)
@@ -64,6 +68,31 @@ def _summary(evaluation: Evaluation) -> Iterator[Html]:
         yield tag("p", f"Not scored: {failure}", class_="warning")
     if (n_more := len(evaluation.failures) - _MOST_FAILURES_SHOWN) > 0:
         yield tag("p", f"{n_more} more recordings were not scored.", class_="warning")
+
+
+def _table(rows: Rows) -> Html:
+    return table([heading.capitalize() for heading in rows[0]], rows[1:])
+
+
+def _confusion_section(evaluation: Evaluation) -> Iterator[Html]:
+    yield tag("h2", "Which target is taken for which")
+    rows = confusion_rows(evaluation)
+    yield _table(rows) if len(rows) > 1 else tag("p", "No target fired at another's moment.")
+
+
+def _stress_section(evaluation: Evaluation) -> Iterator[Html]:
+    if evaluation.stress is None:
+        return
+    yield tag("h2", "Stress test")
+    yield tag(
+        "p",
+        "The same song under simulated disturbances, with levels relative to the song's. Calls are "
+        "synthetic and come about once a second. The echo is as strong as the direct sound, and "
+        "takes the stated time to fall by 60 dB. A burst is 50 ms of white noise, 10 dB above the "
+        "song, before each rendition. Training uses sounds of the same kinds, so a real cage may "
+        "be harder.",
+    )
+    yield _table(stress_rows(evaluation))
 
 
 def _target_section(evaluation: Evaluation, result: TargetResult) -> Iterator[Html]:

@@ -34,7 +34,7 @@ DetectorConfig small_detector() {
     return config;
 }
 
-/// As the default recipe makes them: 20 pools of 3 frames that share weights, then 6 single frames.
+/// As birdcore 0.1 trained them: 20 pools of 3 frames that share weights, then 6 single frames.
 DetectorConfig pooled_detector() {
     constexpr std::size_t kFrames = 66, kUnits = 10;
     DetectorConfig config = small_detector();
@@ -48,6 +48,20 @@ DetectorConfig pooled_detector() {
     }
     config.layers = {{weights, uniform_noise(kUnits, 4), Activation::tanh},
                      {uniform_noise(2 * kUnits, 5), {0, 0}, Activation::logistic}};
+    return config;
+}
+
+/// As the default recipe makes them, but for a width that fills no vector.
+DetectorConfig convolutional_detector() {
+    constexpr std::size_t kUnits = 35;
+    DetectorConfig config = small_detector();
+    config.n_frames = 40;
+    config.input_steps.clear();
+    config.convolutions = {
+        {uniform_noise(kUnits * 4 * 41, 6, 0.1F), uniform_noise(kUnits, 7), 4, 1, false},
+        {uniform_noise(kUnits * 2 * kUnits, 8, 0.2F), uniform_noise(kUnits, 9), 2, 4, true},
+        {uniform_noise(kUnits * 2 * kUnits, 10, 0.2F), uniform_noise(kUnits, 11), 2, 32, true}};
+    config.layers[0].weights = uniform_noise(6 * kUnits, 3);
     return config;
 }
 
@@ -83,7 +97,8 @@ TEST_CASE("detector never allocates and gives the same bits for any block and le
     audio[6000] = std::numeric_limits<float>::quiet_NaN();
     for (const auto& [config, rate_hz] : {std::pair(small_detector(), 44100.0),
                                           {small_detector(), 48000.0},
-                                          {pooled_detector(), 44100.0}}) {
+                                          {pooled_detector(), 44100.0},
+                                          {convolutional_detector(), 44100.0}}) {
         Detector reference(config, rate_hz);
         const Output expected = run(reference, audio, audio.size());
         REQUIRE(expected.events.size() > 10);

@@ -29,6 +29,11 @@ MODELS = {
         "n_frames": 53,
         "layers": ((19, "relu"), (7, "tanh"), (3, "logistic")),
     },
+    "convolutions": {
+        "spectrogram": LOG,
+        "convolutions": ((32, 4, 1, False), (32, 2, 4, True), (32, 2, 8, True), (32, 2, 32, True)),
+        "layers": ((9, "relu"), (3, "logistic")),
+    },
     "l2 and output map": {
         "steps": ("l2normalize", "mapminmax"),
         "output_steps": (Step("mapminmax", np.array([0.1]), np.array([2.0]), -1),),
@@ -52,9 +57,9 @@ def in_blocks(detector, audio, edges):
     return [event for a, b in pairwise(edges) for event in detector.process(audio[a:b])]
 
 
-@pytest.fixture(scope="module")
-def model():
-    return firing_on(AUDIO, random_model(timing="interpolated", **MODELS["log, three layers"]))
+@pytest.fixture(scope="module", params=["log, three layers", "convolutions"])
+def model(request):
+    return firing_on(AUDIO, random_model(timing="interpolated", **MODELS[request.param]))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -97,6 +102,30 @@ def test_frames_that_share_weights_are_pooled_without_changing_the_scores(seed, 
         detector.reset()
         edges = [0, *np.sort(rng.integers(0, audio.size, n_cuts)), audio.size]
         assert in_blocks(detector, audio, edges) == expected != []
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_convolutions_of_any_shape_equal_numpy_in_any_blocks(seed, simd_level):
+    rng = np.random.default_rng(seed)
+    shapes = []
+    for _ in range(rng.integers(1, 5)):
+        is_residual = bool(shapes) and rng.random() < 0.5
+        n_units = shapes[-1][0] if is_residual else int(rng.choice([3, 16, 33, 48, 70, 130]))
+        shapes.append((n_units, int(rng.integers(1, 6)), int(rng.integers(1, 12)), is_residual))
+    settings = dataclasses.replace(LOG, high_hz=float(rng.choice([1400, 8000, 20000])))
+    layers = ((int(rng.integers(1, 35)), "tanh"), (2, "linear"))
+    model = random_model(seed, spectrogram=settings, convolutions=shapes, layers=layers)
+    audio = AUDIO[:26000]
+    samples, scores = Detector(model).scores(audio)
+    expected_samples, expected = plain_scores(model, audio)
+    assert np.array_equal(samples, expected_samples)
+    np.testing.assert_allclose(scores, expected, atol=2e-4)
+
+    detector = Detector(model)
+    for n_cuts in (20, 900):
+        detector.reset()
+        pieces = np.split(audio, np.sort(rng.integers(0, audio.size, n_cuts)))
+        assert np.array_equal(np.vstack([detector.scores(one)[1] for one in pieces]), scores)
 
 
 def test_spectrogram_equals_plain_numpy():

@@ -23,6 +23,9 @@ MODEL = random_model(
     provenance={"seed": "3", "a = b": "two\r\nlines"},
 )
 TEXT = MODEL.to_text()
+CONVOLUTIONAL = random_model(
+    spectrogram=MODEL.spectrogram, convolutions=((4, 3, 1, False), (4, 2, 5, True))
+)
 LAB_TEXT = random_model(n_frames=2).to_text(lab_keys_only=True)
 
 
@@ -50,6 +53,51 @@ def test_a_stored_version_1_file_still_finds_its_syllable():
     assert times_s == pytest.approx(bout.labels.onsets_of("c") + 0.010, abs=0.003)
 
 
+def test_a_stored_version_2_file_still_finds_its_syllable():
+    bout, path = SyntheticFinch(seed=7).bout(n_motifs=3), FIXTURE.with_name("detector-v2.txt")
+    detector = Detector.load(path)
+    assert detector.model.to_text() == path.read_text()
+    times_s = [event.sample / bout.rate_hz for event in detector.process(bout.audio)]
+    assert times_s == pytest.approx(bout.labels.onsets_of("c") + 0.030, abs=0.003)
+
+
+def test_only_convolutions_need_version_2_and_they_survive_it():
+    text = CONVOLUTIONAL.to_text()
+    assert ("formatVersion = 1\n" in TEXT, "formatVersion = 2\n" in text) == (True, True)
+    models = DetectorModel.from_text(text), CONVOLUTIONAL
+    assert np.array_equal(*(Detector(model).scores(chirps())[1] for model in models))
+    with pytest.raises(UsageError, match="no place for this detector's convolutions"):
+        CONVOLUTIONAL.to_text(lab_keys_only=True)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("convolutions", None, "the key convolutions is missing"),
+        ("convolutions", "1000000", "convolutions is '1000000'"),
+        ("convolution0.taps", "2", "convolution0.weights has 36 numbers where 24"),
+        ("convolution1.dilation", "0", "dilation is '0'"),
+        ("convolution1.dilation", "6", "checksum does not match"),
+        ("convolution1.residual", "maybe", "use one of no, yes"),
+        ("layer0.inputs", "5", "the last convolution gives 4"),
+    ],
+)
+def test_inconsistent_convolutions_name_their_cause(key, value, words):
+    with pytest.raises(InputError, match=words):
+        DetectorModel.from_text(edited(CONVOLUTIONAL.to_text(), key, value))
+
+
+def test_convolutions_are_checked_when_a_model_is_made():
+    first, second = CONVOLUTIONAL.convolutions
+    for changes, words in (
+        ({"n_frames": 9}, "span 8 frames, but the context is 9"),
+        ({"input_steps": MODEL.input_steps[:1]}, "no input or output steps"),
+        ({"convolutions": (dataclasses.replace(first, is_residual=True), second)}, "is residual"),
+    ):
+        with pytest.raises(UsageError, match=words):
+            dataclasses.replace(CONVOLUTIONAL, **changes)
+
+
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16-le", "utf-16-be"])
 def test_a_file_saved_again_by_an_editor_is_the_same(newline, encoding):
@@ -75,7 +123,7 @@ def test_a_file_cut_anywhere_is_called_truncated():
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [
-        ("formatVersion", "2", "formatVersion 2.*upgrade birdcore"),
+        ("formatVersion", "3", "formatVersion 3.*upgrade birdcore"),
         ("formatVersion", None, "formatVersion line is missing"),
         ("timeRange", "4", r"line \d+: layer0.inputs is 9, but freqRange and timeRange give 12"),
         ("timeRange", "3.0", "timeRange is '3.0'; use a whole number"),

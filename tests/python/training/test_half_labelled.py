@@ -55,7 +55,7 @@ def test_a_true_type_called_zero_stays_a_negative():
     assert [len(one.unknown_spans(TARGET)) for one in checked] == [0, 0]
 
 
-def test_training_does_not_learn_to_ignore_untyped_renditions():
+def test_training_does_not_learn_to_ignore_untyped_renditions(brief_training):
     bird = SyntheticFinch(seed=3)
     bouts = [bird.bout(4) for _ in range(14)]
     songs = [Recording.from_array(b.audio, b.rate_hz, half_typed(b.labels)) for b in bouts[:12]]

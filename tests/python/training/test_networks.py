@@ -13,10 +13,11 @@ from birdcore import Detector, TrainingSettings
 from birdcore.detect.marks.model import Marks
 from birdcore.detect.model import DetectorModel
 from birdcore.detect.training.excerpts import Excerpt
-from birdcore.detect.training.frames import FrameStore, Pooling, magnitudes
+from birdcore.detect.training.frames import magnitudes
 from birdcore.detect.training.paper import recipe as paper
 from birdcore.detect.training.paper.scg import scaled_conjugate_gradient
-from birdcore.detect.training.robust import network
+from birdcore.detect.training.robust.heads import Affine, to_model
+from birdcore.detect.training.robust.network import Network
 from birdcore.detect.training.settings import make_plan
 from support.detectors import chirps, plain_scores, plain_spectrogram
 
@@ -34,40 +35,54 @@ def scores_from_file(model):
     return Detector(DetectorModel.from_text(model.to_text())).scores(AUDIO)[1]
 
 
-@pytest.fixture(params=[0.0005, 0.0015, 0.004])
+SHAPES = [
+    {},
+    {"frame_interval_s": 0.0005},
+    {"frame_interval_s": 0.004},
+    {"context_s": 0.05, "n_hidden": 5},
+    {"context_s": 0.005},
+]
+
+
+@pytest.fixture(params=SHAPES, ids=str)
 def robust(request):
-    """A random network, its pooled inputs for AUDIO, and its detector."""
-    plan = plan_for("robust", frame_interval_s=request.param)
+    """A random network with one auxiliary target, its input for AUDIO, and its detector."""
+    plan = plan_for("robust", **request.param)
     settings = dataclasses.replace(plan.spectrogram, scaling="log", magnitude_floor=FLOOR)
     plan = dataclasses.replace(plan, spectrogram=settings)
+    network, rng = Network.for_plan(plan), np.random.default_rng(0)
+    layers = [
+        Affine(one.weights, rng.normal(0, 0.2, len(one.biases)).astype(np.float32))
+        for one in network.random_layers(plan, 3, rng)
+    ]
     frames = np.log1p(magnitudes(AUDIO, settings) / FLOOR)
-    store = FrameStore(Pooling.for_hop(plan.n_frames, plan.hop_s), frames.shape[1], 2, len(frames))
-    store.add(frames, np.zeros((len(frames), 2)))
-    inputs = store.gather(np.arange(plan.n_frames - 1, store.size)).scored()
-    centre = inputs.mean(axis=0)
-    weights = network.random_network(len(centre), plan, np.random.default_rng(0))
-    weights = weights._replace(weights=tuple(2 * layer for layer in weights.weights))
-    options = {"logits": [0.3, -0.2], "delays_s": [0, 0]}
-    model = network.to_model(weights, centre, store.pooling, plan, **options)
-    return weights, inputs, centre, store.pooling, model
+    inputs = jnp.asarray(frames[None, : len(frames) // plan.stride * plan.stride])
+    model = to_model(network.convolutions(layers, FLOOR), layers[-1], plan, [0.3, -0.2], 0.0)
+    return network, layers, inputs, plan, model
 
 
 def test_robust_detector_equals_jax_and_numpy(robust):
-    weights, inputs, centre, _, model = robust
-    gates, clocks = map(np.asarray, network.heads(weights, jnp.asarray(inputs - centre)))
-    clocks = clocks + np.array([0.3, -0.2])
-    assert 0.1 < np.mean(gates < clocks) < 0.9  # Both sides of the minimum are tested.
+    network, layers, inputs, plan, model = robust
+    heads = np.asarray(network.heads(layers, inputs))[:, 0]
+    gates, clocks = heads[:, :2], heads[:, 3:5] + [0.3, -0.2]
+    assert 0 < np.mean(gates < clocks) < 1  # Both sides of the minimum are tested.
     scores = scores_from_file(model)
-    np.testing.assert_allclose(scores, expit(np.minimum(gates, clocks)), atol=2e-4)
+    strided = scores[-plan.n_frames % plan.stride :: plan.stride]
+    np.testing.assert_allclose(strided, expit(np.minimum(gates, clocks)), atol=2e-4)
     np.testing.assert_allclose(scores, plain_scores(model, AUDIO)[1], atol=1e-4)
 
 
 def test_retraining_starts_from_the_same_function(robust):
-    weights, inputs, centre, pooling, model = robust
-    restored = network.from_model(model, 0.5 * centre, pooling)
-    before = network.heads(weights, jnp.asarray(inputs - centre))
-    after = network.heads(restored, jnp.asarray(inputs - 0.5 * centre))
-    np.testing.assert_allclose(after, before, atol=1e-4)
+    network, layers, inputs, _, model = robust
+    restored = network.layers_of(model, 4, np.random.default_rng(1))
+    before, after = (np.asarray(network.heads(one, inputs)) for one in (layers, restored))
+    np.testing.assert_allclose(after[..., [0, 1, 4, 5]], before[..., [0, 1, 3, 4]], atol=2e-4)
+
+
+def test_hidden_and_context_give_the_first_layer_and_the_span():
+    plan = plan_for("robust", context_s=0.05, n_hidden=5)
+    first = Network.for_plan(plan).random_layers(plan, 2, np.random.default_rng(0))[0]
+    assert (len(first.biases), plan.n_frames) == (10, 33)
 
 
 def test_paper_detector_equals_jax_and_numpy():

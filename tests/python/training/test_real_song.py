@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from birdcore import BirdcoreWarning, evaluate, train
+from support.cage_conditions import cage_totals, disturbed
 from support.training import noise_bursts_and_silence, played, totals
 
 
@@ -35,3 +36,12 @@ def test_changed_song_is_still_detected(detector, data_dir, change):
 
 def test_noise_bursts_and_silence_never_trigger(detector):
     assert totals(evaluate(detector, negatives=noise_bursts_and_silence())) == (0, 0, 0)
+
+
+def test_calls_hiss_echo_and_bursts_cost_few_hits(detector, data_dir):
+    conditions = disturbed(data_dir, "zebra-G402")
+    pooled = np.sum([cage_totals(detector, one) for one in conditions.values()], axis=0)
+    n_renditions, n_misses, n_false = pooled
+    assert n_renditions == 7 * 116
+    # bench/ has the bars, for both birds and three seeds; this guards against much worse.
+    assert (n_misses <= 0.05 * n_renditions, n_false <= 0.01 * n_renditions) == (True, True)

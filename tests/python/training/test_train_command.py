@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,21 +19,15 @@ from birdcore import (
     train,
     write_labels,
 )
+from birdcore.detect.intervals import usual_interval_s
 from birdcore.detect.model import DetectorModel
-from birdcore.detect.training.robust import optimiser, training_set
+from birdcore.detect.training.robust import recipe
 from birdcore.io.audio.source import write_wav
 from support.lab_files import save_mat
 from support.training import delta_song, totals
 
-
-@pytest.fixture(autouse=True, scope="module")
-def brief_training():
-    """A sixth of the steps and a tenth of the altered audio."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(optimiser, "N_STEPS", 400)
-        for name in ("RENDITIONS_S", "SURROUNDINGS_S", "NEGATIVES_S"):
-            patch.setattr(training_set, name, getattr(training_set, name) / 10)
-        yield
+pytestmark = pytest.mark.usefixtures("brief_training")
+RELEASE = Path(__file__).parents[2] / "fixtures/release-0.1"
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +44,7 @@ def bouts(n_bouts, seed, **changes):
 
 
 @pytest.fixture(scope="module")
-def early(folder):
+def early(folder, brief_training):
     return train(folder, ["c+30ms"], lead_s=0.005)
 
 
@@ -65,7 +60,14 @@ def early(folder):
         ("--target c --miss-cost nan", 2, "--miss-cost"),
         ("--target c --band 1000 30000", 2, "within 0 to 22050 Hz"),
         ("--target c --band 1040 1050", 2, "band"),
-        ("--target c --hidden 256 --context 500ms --fft-size 4096", 2, "the limit is 4,000,000"),
+        ("--target c --hidden 256 --context 500ms --fft-size 8192", 2, "the limit is 262,144"),
+        (
+            "--target c --recipe paper --hidden 256 --context 500ms --fft-size 512",
+            2,
+            "the limit is 4,000,000",
+        ),
+        ("--target c --every-syllable 30ms", 2, "not both"),
+        ("--every-syllable 2s", 2, "give 0 to 1 s"),
         ("--target c --negatives nowhere", 1, "nowhere"),
         ("--start-from nowhere.txt", 1, "nowhere.txt"),
     ],
@@ -73,9 +75,7 @@ def early(folder):
 def test_faults_are_named_before_training(
     cli, folder, tmp_path, monkeypatch, arguments, status, message
 ):
-    monkeypatch.setattr(
-        training_set.TrainingSetBuilder, "build", lambda *_: pytest.fail("training began")
-    )
+    monkeypatch.setattr(recipe, "fit", lambda *_: pytest.fail("training began"))
     done = cli("train", folder, *arguments.split(), "-o", tmp_path / "detector.txt")
     assert (done.status, list(tmp_path.iterdir())) == (status, [])
     assert message in done.stderr
@@ -133,6 +133,32 @@ def test_retraining_keeps_targets_and_shape(cli, folder, early, tmp_path):
     command = "train", folder, "--start-from", tmp_path / "old.txt", "-o", tmp_path / "new.txt"
     assert "has the targets c+30ms" in cli(*command, "--target", "a").stderr
     assert "keeps its shape" in cli(*command, "--context", "50ms").stderr
+
+
+def test_a_detector_of_the_first_release_is_a_start_for_todays_network(folder):
+    old = DetectorModel.load(RELEASE / "detector.txt")
+    with pytest.warns(BirdcoreWarning, match="today's network is trained afresh"):
+        new = train(folder, start_from=old).model
+    assert (new.target_names, new.n_frames, new.lead_s) == (
+        old.target_names,
+        old.n_frames,
+        old.lead_s,
+    )
+    assert new.spectrogram.bins == old.spectrogram.bins and new.convolutions
+    n_renditions, *errors = totals(evaluate(new, bouts(3, seed=6, n_motifs=3)))
+    assert (n_renditions, errors) == (9 * len(old.targets), [0, 0])
+
+
+def test_every_common_syllable_gets_a_target(cli, folder, tmp_path):
+    done = cli("train", folder, "--every-syllable", "20ms", "-o", tmp_path / "all.txt")
+    assert (done.status, "no target for 'call'" in done.stderr) == (0, True)
+    model = DetectorModel.load(tmp_path / "all.txt")
+    assert model.target_names == tuple(f"{name}+20ms" for name in "abcdei")
+    unseen = bouts(3, seed=6, n_motifs=3)
+    n_renditions, *errors = totals(evaluate(model, unseen))
+    assert max(errors) <= 0.05 * n_renditions
+    b_to_c_s = unseen[0].labels.onsets_of("c") - unseen[0].labels.onsets_of("b")
+    assert usual_interval_s(model, "b+20ms", "c+20ms") == pytest.approx(b_to_c_s.mean(), abs=0.01)
 
 
 def test_one_example_serves_instead_of_labels(cli, folder, tmp_path):

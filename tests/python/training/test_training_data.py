@@ -6,14 +6,19 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from birdcore import Recording, TargetResult, TrainingSettings
+from birdcore import Recording, SyntheticFinch, TargetResult, TrainingSettings
+from birdcore.detect.cage.echo import reverberate
+from birdcore.detect.cage.sounds import synthetic_sounds
 from birdcore.detect.evaluation.results import Rendition
 from birdcore.detect.marks.model import Marks, inside_spans
 from birdcore.detect.training import corpus as corpus_module
 from birdcore.detect.training.corpus import Source, load_corpus, usual_rate_hz
-from birdcore.detect.training.excerpts import Excerpt, join
+from birdcore.detect.training.excerpts import Excerpt
+from birdcore.detect.training.frames import frame_times_s, magnitudes
 from birdcore.detect.training.robust.augment import Augmenter
-from birdcore.detect.training.robust.synthetic_negatives import synthetic_sounds
+from birdcore.detect.training.robust.minibatches import Minibatches
+from birdcore.detect.training.robust.other_syllables import with_other_syllables
+from birdcore.detect.training.robust.take import Take, join
 from birdcore.detect.training.settings import make_plan
 from birdcore.detect.training.target_profile import TargetProfile
 from birdcore.detect.training.thresholds import neutral_logit, paper_thresholds, robust_logit
@@ -55,7 +60,7 @@ def test_the_plan_keeps_time_frequency_and_cost_at_any_rate(rate_hz):
     assert 0.004 < settings.window_samples / rate_hz < 0.0095
     assert plan.hop_s == pytest.approx(0.0015, abs=1 / rate_hz)
     assert settings.high_hz <= min(8000, rate_hz / 2)
-    assert plan.n_frames * len(settings.bins) * plan.n_hidden <= 36_000
+    assert plan.n_first_taps * len(settings.bins) * plan.n_first_units <= 8000
 
 
 def test_debounce_and_context_fit_the_song():
@@ -104,15 +109,69 @@ def test_no_more_audio_is_read_than_the_budget(monkeypatch):
 
 def test_marks_follow_the_sound_through_joins_and_alterations():
     corpus, plan = corpus_of([delta_song(40, 0)])
-    take = join([excerpt.crop(0.05, 0.9) for excerpt in corpus.training[:4]], plan.span_s)
-    augmenter = Augmenter(44100, 0.005, plan.span_s, np.random.default_rng(0))
-    original, speeds = take.audio.copy(), []
-    for _ in range(40):
-        altered, speed = augmenter.alter(take)
-        speeds.append(speed)
-        assert np.median(click_lags_s(altered)) == pytest.approx(0.005 / speed, abs=3e-4)
-    assert min(speeds) < 0.95 < 1.05 < max(speeds)
+    cuts = [Take.of(one, plan.spectrogram.hop_samples).cut(0.05, 0.9) for one in corpus.training]
+    take = join(cuts[:4], 0.05)
+    augmenter, original = Augmenter(plan, 0.005, np.random.default_rng(0)), take.audio.copy()
+    lags_s, lengths = [], []
+    for powers, offsets_s, has_echo in (augmenter.alter(take) for _ in range(60)):
+        levels = powers.sum(axis=1)
+        is_click = (levels > np.roll(levels, 1)) & (levels > np.roll(levels, -1))
+        is_click &= levels > 0.2 * levels.max()
+        lengths.append(len(powers))
+        if not has_echo:
+            lags_s.append(np.nanmedian(offsets_s[is_click]))
+    # A click is loudest half a window before a frame's end, and the crossing is aimed a hop early.
+    assert np.median(lags_s) == pytest.approx(128 / 44100 + plan.hop_s - 0.005, abs=3e-4)
+    assert np.ptp(np.quantile(lags_s, [0.1, 0.9])) < 0.001
+    assert max(lengths) / min(lengths) > 1.1
     np.testing.assert_array_equal(take.audio, original)
+
+
+@pytest.mark.parametrize(("rt60_s", "level_db"), [(0.1, 0), (0.3, -6)])
+def test_an_echo_has_the_stated_energy_and_decay(rt60_s, level_db):
+    click = np.eye(1, 44100, dtype=np.float32)[0]
+    powers = reverberate(click, 44100, rt60_s, level_db, np.random.default_rng(0)) ** 2
+    assert (powers[0], powers[1:].sum()) == pytest.approx((1, 10 ** (level_db / 10)), rel=1e-3)
+    n = round(rt60_s / 3 * 44100)
+    fall_db = 10 * np.log10(powers[200:][:n].sum() / powers[200 + n :][:n].sum())
+    assert fall_db == pytest.approx(20, abs=1.5)
+
+
+def finch_corpus(*, labelled, negatives=()):
+    bird, marks = SyntheticFinch(seed=0), []
+    for bout in (bird.bout(4) for _ in range(10)):
+        times_s = {"d": bout.labels.onsets_of("c") + 0.03}
+        marks.append(Marks(bout.recording(), times_s, syllables=bout.labels if labelled else None))
+    marks += [Marks.negative(Recording.from_array(audio, 44100), ["d"]) for audio in negatives]
+    plan, rng = plan_for(marks), np.random.default_rng(0)
+    corpus = load_corpus([Source.open(one) for one in marks], plan, rng, pytest.fail)
+    return corpus, TargetProfile(corpus.training, plan), plan, rng
+
+
+def test_the_other_syllables_are_found_with_labels_and_without():
+    labelled, found = (with_other_syllables(*finch_corpus(labelled=x)) for x in (True, False))
+    assert len(labelled[0].times_s) >= 6 <= len(found[0].times_s)
+    errors_s = [
+        abs(np.concatenate(other.times_s[1:]) - time_s).min()
+        for one, other in zip(labelled, found, strict=True)
+        for time_s in np.concatenate(one.times_s[1:])
+    ]
+    assert np.mean(np.array(errors_s) < 0.005) > 0.8
+    for one in labelled + found:  # The target's own syllable is not learnt twice.
+        assert np.all(abs(np.concatenate(one.times_s[1:])[:, None] - one.times_s[0]) > 0.01)
+
+
+def test_the_users_negatives_are_mixed_over_the_song():
+    """A faint steady whistle, which nothing synthetic resembles, turns up over renditions."""
+    whistle = 1e-3 * np.sin(2 * np.pi * 44 / 256 * np.arange(44100))
+    corpus, profile, plan, rng = finch_corpus(labelled=False, negatives=[whistle])
+    shares = []
+    for negatives in corpus.negatives(), []:
+        batch, _ = Minibatches(corpus.training, negatives, profile, plan, rng).draw()
+        inputs = batch.inputs[(abs(batch.offsets_s) < 0.003).any(axis=(2, 3))]
+        above = inputs[:, :, 44 - 6] - inputs[:, :, 44 - 9]
+        shares.append(np.mean(np.quantile(above, 0.25, axis=1) > 1))
+    assert shares[0] > 0.1 > 0.03 > shares[1]
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 44100, 250_000])
@@ -128,10 +187,13 @@ def test_twins_of_the_target_and_a_rigs_misses_are_not_negatives():
     clicks = Excerpt.negative(unmarked.read()[0], 44100, 1)
     moments_s = unmarked.labels.onset_s + 0.005
     assert len(song.ignore_unmarked(clicks).unknown_s[0]) == 0
-    incomplete = dataclasses.replace(clicks, complete=False)
-    for ignored in song.ignore_look_alikes(clicks), song.ignore_unmarked(incomplete):
-        assert inside_spans(moments_s, ignored.unknown_s[0]).all()
-        assert not inside_spans(moments_s + 0.1, ignored.unknown_s[0]).any()
+    ignored = song.ignore_unmarked(dataclasses.replace(clicks, complete=False))
+    assert inside_spans(moments_s, ignored.unknown_s[0]).all()
+    assert not inside_spans(moments_s + 0.1, ignored.unknown_s[0]).any()
+    is_alike = song.look_alikes(magnitudes(clicks.audio, plan.spectrogram))[:, 0]
+    times_s = frame_times_s(len(is_alike), plan.spectrogram)
+    assert is_alike[np.searchsorted(times_s, moments_s)].all()
+    assert not is_alike[np.searchsorted(times_s, moments_s + 0.1)].any()
 
 
 def logit_for(renditions, rivals, miss_cost=1.0):

@@ -43,6 +43,15 @@ struct NetworkLayer {
     Activation activation = Activation::linear;
 };
 
+/// A causal convolution over frames, followed by a ReLU.
+struct NetworkConvolution {
+    std::vector<float> weights;  ///< [unit][tap][input], oldest tap first
+    std::vector<float> biases;   ///< [unit]
+    int n_taps = 1;
+    int dilation = 1;          ///< frames from one tap to the next
+    bool is_residual = false;  ///< the sums of the convolution before are added to its own
+};
+
 struct DetectorTarget {
     std::string name;
     float threshold = 0.5F;   ///< a score at or above it fires
@@ -64,6 +73,9 @@ struct DetectorConfig {
     Timing timing = Timing::frame;
     double lead_s = 0;  ///< how early the network was trained to fire; for the record
     std::map<std::string, std::string> provenance;
+    /// If there are any, they read the spectrogram, and `layers` read their newest frame. Together
+    /// they span n_frames, and there are no input or output steps.
+    std::vector<NetworkConvolution> convolutions;
 };
 
 }  // namespace birdcore

@@ -27,6 +27,7 @@ def evaluate(
     to_s: float | None = None,
     tolerance_s: float = TOLERANCE_S,
     progress: bool = False,
+    stress: bool = False,
 ) -> Evaluation:
     """Count a detector's hits, misses and false triggers, and measure its latency and jitter.
 
@@ -38,6 +39,7 @@ def evaluate(
         example: Instead of labels, the recording that holds the motif (from `from_s` to `to_s`)
             that the detector was trained with. The detector file remembers it.
         tolerance_s: A trigger this close to a true moment is a hit.
+        stress: Also score the song under simulated calls, noise, echo and bursts.
     """
     check_setting("tolerance_s", tolerance_s)
     model = as_model(detector)
@@ -52,4 +54,8 @@ def evaluate(
         raise InputError(f"no recording could be evaluated: {evaluation.failures[-1]}")
     false = {one.recording for each in evaluation.targets.values() for one in each.false_triggers}
     marker.warn_of_unlabelled_song([one for one in evaluation.marks if one.recording in false])
+    if stress:
+        from birdcore.detect.evaluation.stress import with_stress
+
+        return with_stress(evaluation, progress=progress)
     return evaluation

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -132,6 +133,15 @@ class TargetResult:
         return {name: value if math.isfinite(value) else None for name, value in figures.items()}
 
 
+@dataclass(frozen=True)
+class StressResult:
+    """One target under one simulated disturbance."""
+
+    n_renditions: int
+    n_hits: int
+    n_false: int
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """A detector's results on marked recordings; `evaluation.targets["c+30ms"]` is one target's."""
@@ -141,16 +151,48 @@ class Evaluation:
     targets: Mapping[str, TargetResult]
     tolerance_s: float
     failures: Sequence[str] = ()  #: One message for each recording that could not be read.
+    #: If it was asked for: for each disturbance, each target's result.
+    stress: Mapping[str, Mapping[str, StressResult]] | None = None
+
+    @property
+    def confusions(self) -> dict[str, dict[str, int]]:
+        """For each target that was sung, how often each other target falsely fired at it."""
+        sung: dict[Recording, list[tuple[float, str]]] = defaultdict(list)
+        for name, result in self.targets.items():
+            for rendition in result.renditions:
+                sung[rendition.recording].append((rendition.time_s, name))
+        counts = {name: Counter[str]() for name in self.targets}
+        for fired, result in self.targets.items():
+            for trigger in result.false_triggers:
+                distances = ((abs(trigger.time_s - t), name) for t, name in sung[trigger.recording])
+                distance_s, name = min(distances, default=(math.inf, fired))
+                if name != fired and distance_s <= 2 * self.tolerance_s:
+                    counts[name][fired] += 1
+        return {name: dict(taken.most_common()) for name, taken in counts.items() if taken}
 
     def to_dict(self) -> dict[str, object]:
         """What `birdcore evaluate --json` prints."""
-        return {
+        figures: dict[str, object] = {
             "recordings": len(self.marks),
             "tolerance_ms": 1e3 * self.tolerance_s,
             "lead_ms": 1e3 * self.model.lead_s,
             "targets": {name: result.to_dict() for name, result in self.targets.items()},
+            "confusions": self.confusions,
             "failures": list(self.failures),
         }
+        if self.stress is not None:
+            figures["stress"] = {
+                condition: {
+                    name: {
+                        "renditions": one.n_renditions,
+                        "hits": one.n_hits,
+                        "false_triggers": one.n_false,
+                    }
+                    for name, one in results.items()
+                }
+                for condition, results in self.stress.items()
+            }
+        return figures
 
     def __str__(self) -> str:
         """The figures as an aligned table, one line for each target."""
@@ -168,10 +210,15 @@ class Evaluation:
                 _cell(1e3 * result.latency_s, "{:+.2f} ms"),
                 _cell(1e3 * result.jitter_s, "{:.2f} ms"),
             ])  # fmt: skip
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        return "\n".join(
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
-        )
+        return aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Rows as lines of text, with the first column to the left and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
+    )
 
 
 def _ratio(numerator: float, denominator: float) -> float:

@@ -48,7 +48,9 @@ def marks_from_labels(
         if times_s:
             unknown_s = {target: untyped_spans(labels, target) for target in times_s}
             complete = not any(_names_triggers(labels, target) for target in times_s)
-            marks.append(Marks(recording, times_s, unknown_s, complete))
+            marks.append(
+                Marks(recording, times_s, unknown_s, complete, labels if complete else None)
+            )
     return marks
 
 

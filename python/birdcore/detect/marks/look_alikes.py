@@ -192,6 +192,11 @@ def _beyond_the_labels(
             yield (first + start) * grid.hop_s + in_context.before_s
 
 
+def zero_is_a_type(labelled: Labelled) -> bool:
+    """Whether these labels use `0` for a syllable like any other."""
+    return _Repertoire(labelled).zero_is_a_type
+
+
 class LookAlikes:
     """Checks marks against the sound of the recordings whose labels they came from.
 

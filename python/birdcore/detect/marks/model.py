@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
+    from birdcore.io.labels.model import Labels
     from birdcore.io.recordings import Recording
 
 Times = NDArray[np.float64]
@@ -34,12 +35,14 @@ class Marks:
         unknown_s: For each target, (n, 2) spans in which a trigger is neither right nor wrong,
             such as doubtful matches. A true moment inside a span still counts.
         complete: False when renditions may be unmarked, as when the marks are a rig's triggers.
+        syllables: The labels that the marks came from, if they name the syllables of the song.
     """
 
     recording: Recording
     times_s: Mapping[str, Times]
     unknown_s: Mapping[str, Times] = field(default_factory=dict)
     complete: bool = True
+    syllables: Labels | None = None
 
     @classmethod
     def negative(cls, recording: Recording, targets: Iterable[str]) -> Marks:

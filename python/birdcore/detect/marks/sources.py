@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias, cast
 
+from birdcore.detect.marks.every_syllable import every_syllable
 from birdcore.detect.marks.from_labels import marks_from_labels
 from birdcore.detect.marks.from_song_mat import song_marks, song_path
 from birdcore.detect.marks.look_alikes import LookAlikes
@@ -68,6 +69,7 @@ class Marker:
     progress: bool
     failures: list[str] = field(default_factory=list)
     _look_alikes: LookAlikes = field(default_factory=lambda: LookAlikes([]))
+    _is_fully_typed: bool = False
 
     @cached_property
     def song_file(self) -> SongFile | None:
@@ -77,6 +79,19 @@ class Marker:
         from birdcore.io.gardner.song import read_song
 
         return read_song(path)
+
+    def every_syllable(self, offset_s: float, most: int) -> list[str]:
+        """A target for each common type. A recording that lacks a type then does not have it."""
+        given = self.options
+        if given.example is not None or self.song_file is not None:
+            raise UsageError(
+                "--every-syllable needs labels; with an example or song.mat, use --target"
+            )
+        labelled, errors = self._labels_of(self._readable(cast(Recordings, given.recordings)))
+        found = [(one, labels) for one, labels in labelled if labels is not None]
+        self._leave_out_all(errors, fatal=not found)
+        self._is_fully_typed = True
+        return every_syllable(found, offset_s, most)
 
     def marks(self, targets: Sequence[str]) -> list[Marks]:
         """The marks of the recordings, then those of the negatives, in which no target is sung."""
@@ -130,28 +145,36 @@ class Marker:
         given = self.options
         if given.example is not None:
             return self._by_example(recordings, targets, given.example, given.from_s, given.to_s)
-        finder = LabelFinder(given.labels, given.tier)
-        labelled: list[tuple[Recording, Labels | None]] = []
-        errors = []
-        for recording in recordings:
-            try:
-                labelled.append((recording, finder.find(recording)))
-            except InputError as error:
-                errors.append(error)
+        labelled, errors = self._labels_of(recordings)
         wanted = {*targets, *(split_target(target)[0] for target in targets)}
         named = any(wanted.intersection(labels.label) for _, labels in labelled if labels)
         if not named and (notes := self.example_provenance()):
             return self._by_example(recordings, targets, *_remembered_example(notes))
         self._leave_out_all(errors, fatal=all(labels is None for _, labels in labelled))
-        finder.check_table_was_used()
+        self._finder.check_table_was_used()
         lead_s = self.detector.lead_s if self.detector else 0.0
-        trust_absence = not self.for_training
+        trust_absence = self._is_fully_typed or not self.for_training
         marks = marks_from_labels(labelled, targets, lead_s=lead_s, trust_absence=trust_absence)
         self._look_alikes = LookAlikes(
             [(one, labels) for one, labels in labelled if labels is not None]
         )
         marks = self._look_alikes.ignore_untyped(marks)
         return self._look_alikes.ignore_unlabelled(marks) if self.for_training else marks
+
+    @cached_property
+    def _finder(self) -> LabelFinder:
+        return LabelFinder(self.options.labels, self.options.tier)
+
+    def _labels_of(
+        self, recordings: list[Recording]
+    ) -> tuple[list[tuple[Recording, Labels | None]], list[InputError]]:
+        labelled, errors = [], []
+        for recording in recordings:
+            try:
+                labelled.append((recording, self._finder.find(recording)))
+            except InputError as error:
+                errors.append(error)
+        return labelled, errors
 
     def _by_example(
         self,

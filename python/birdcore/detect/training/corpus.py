@@ -51,10 +51,31 @@ class _Piece:
 
 
 @dataclass(frozen=True, eq=False)
+class Origin:
+    """Where an excerpt begins in its recording."""
+
+    marks: Marks
+    start_s: float
+
+    @property
+    def name(self) -> str:
+        """What messages call the excerpt."""
+        name = self.marks.recording.name
+        return f"{name} from {self.start_s:.3f} s" if self.start_s else name
+
+    @property
+    def is_negative(self) -> bool:
+        """Whether the whole recording is known to hold no target, as with `--negatives`."""
+        marks = self.marks
+        return not any(len(some) for some in (*marks.times_s.values(), *marks.unknown_s.values()))
+
+
+@dataclass(frozen=True, eq=False)
 class Corpus:
     """The audio of one training. No rendition in `held_out` is fitted."""
 
     training: list[Excerpt]
+    origins: list[Origin]  #: Of the training excerpts.
     held_out: list[Excerpt]
     held_out_names: list[str]
 
@@ -63,7 +84,11 @@ class Corpus:
         training, held_out = (
             [change(one) for one in part] for part in (self.training, self.held_out)
         )
-        return Corpus(training, held_out, self.held_out_names)
+        return Corpus(training, self.origins, held_out, self.held_out_names)
+
+    def negatives(self) -> list[int]:
+        """The indices of the training excerpts from recordings without any target."""
+        return [index for index, origin in enumerate(self.origins) if origin.is_negative]
 
     def n_fitted(self, target: int) -> int:
         """How many of a target's renditions are not held out."""
@@ -114,7 +139,12 @@ def load_corpus(
     budget_s = _BUDGET_SAMPLES / plan.spectrogram.rate_hz
     fitted = _read(_affordable(training, budget_s * (1 - HELD_OUT_FRACTION), rng), plan, leave_out)
     kept = _read(_affordable(held_out, budget_s * HELD_OUT_FRACTION, rng), plan, leave_out)
-    return Corpus([one for _, one in fitted], [one for _, one in kept], [name for name, _ in kept])
+    return Corpus(
+        training=[one for _, one in fitted],
+        origins=[origin for origin, _ in fitted],
+        held_out=[one for _, one in kept],
+        held_out_names=[origin.name for origin, _ in kept],
+    )
 
 
 def _pieces(source: Source, names: Sequence[str], length_s: float) -> Iterator[_Piece]:
@@ -166,13 +196,13 @@ def _affordable(pieces: list[_Piece], budget_s: float, rng: np.random.Generator)
 
 def _read(
     pieces: list[_Piece], plan: Plan, leave_out: Callable[[InputError], None]
-) -> list[tuple[str, Excerpt]]:
+) -> list[tuple[Origin, Excerpt]]:
     """Read each piece with the sound just before and after it, which is context alone."""
     excerpts = []
     for piece in pieces:
         from_s, to_s = piece.span_s
         start_s = max(0.0, from_s - plan.span_s - plan.lead_s - 0.03)
-        marks, name = piece.source.marks, piece.source.marks.recording.name
+        marks = piece.source.marks
         try:
             excerpt = read_excerpt(
                 marks, plan.names, (start_s, to_s + 0.03), plan.spectrogram.rate_hz
@@ -182,5 +212,5 @@ def _read(
             continue
         for margin_s in ((-1.0, from_s - start_s - 1e-9), (to_s - start_s, math.inf)):
             excerpt = excerpt.masking(margin_s)
-        excerpts.append((f"{name} from {start_s:.3f} s" if start_s else name, excerpt))
+        excerpts.append((Origin(marks, start_s), excerpt))
     return excerpts

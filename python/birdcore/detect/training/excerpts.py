@@ -43,24 +43,18 @@ class Excerpt:
         """Length of the audio."""
         return len(self.audio) / self.rate_hz
 
-    def crop(self, from_s: float, to_s: float) -> Excerpt:
-        """A part of the excerpt, sharing its audio."""
-        start = max(0, round(from_s * self.rate_hz))
-        audio = self.audio[start : round(to_s * self.rate_hz)]
-        return self.retimed(audio, shift_s=-start / self.rate_hz)
-
-    def retimed(self, audio: Audio, *, scale: float = 1.0, shift_s: float = 0.0) -> Excerpt:
-        """New audio, in which what was at time t is at t * scale + shift_s."""
-        end_s = len(audio) / self.rate_hz
+    def shifted(self, shift_s: float) -> Excerpt:
+        """The excerpt with its marks that much later, and without those that then lie outside."""
+        end_s = self.duration_s
         times_s, unknown_s = [], []
         for times, spans in zip(self.times_s, self.unknown_s, strict=True):
-            times, spans = times * scale + shift_s, spans * scale + shift_s
+            times, spans = times + shift_s, spans + shift_s
             outside = (times < 0) | (times > end_s)
             # The frames around a moment just outside are not negatives.
             spans = np.concatenate([spans, spans_around(times[outside])])
             times_s.append(times[~outside])
             unknown_s.append(spans[(spans[:, 1] > 0) & (spans[:, 0] < end_s)].clip(0.0, end_s))
-        return Excerpt(audio, self.rate_hz, tuple(times_s), tuple(unknown_s), self.complete)
+        return replace(self, times_s=tuple(times_s), unknown_s=tuple(unknown_s))
 
     def ignoring(self, spans_s: Sequence[Times]) -> Excerpt:
         """The excerpt with more unknown spans for each target."""
@@ -84,22 +78,6 @@ class Excerpt:
         )
 
 
-def join(parts: Sequence[Excerpt], blind_s: float) -> Excerpt:
-    """Excerpts end to end. Nothing is known for `blind_s` after each splice."""
-    starts_s = np.cumsum([0.0] + [part.duration_s for part in parts[:-1]])
-    splices_s = np.column_stack([starts_s, starts_s + blind_s])
-    placed = list(zip(parts, starts_s, strict=True))
-    times_s, unknown_s = [], []
-    for target in range(len(parts[0].times_s)):
-        times = np.concatenate([part.times_s[target] + start for part, start in placed])
-        spans = [part.unknown_s[target] + start for part, start in placed]
-        cut = inside_spans(times, splices_s)
-        times_s.append(times[~cut])
-        unknown_s.append(np.concatenate([splices_s, spans_around(times[cut]), *spans]))
-    audio = np.concatenate([part.audio for part in parts])
-    return Excerpt(audio, parts[0].rate_hz, tuple(times_s), tuple(unknown_s))
-
-
 def read_excerpt(marks: Marks, targets: Sequence[str], span_s: Span, rate_hz: float) -> Excerpt:
     """Read part of a marked recording at the detector's rate."""
     with marks.recording.open() as source:
@@ -117,4 +95,4 @@ def read_excerpt(marks: Marks, targets: Sequence[str], span_s: Span, rate_hz: fl
         tuple(marks.unknown_spans(target) for target in targets),
         marks.complete,
     )
-    return whole.retimed(audio, shift_s=-start / own_rate_hz)
+    return whole.shifted(-start / own_rate_hz)

@@ -18,10 +18,11 @@ from birdcore.errors import UsageError
 Recipe: TypeAlias = Literal["robust", "paper"]
 
 _WINDOW_S = 0.0065  # The nearest power of two is the published 256 samples from 28 to 55 kHz.
-#: Least and most by default. Hearing the previous syllable tells a target from another bird's.
-_CONTEXT_S = {"robust": (0.100, 0.140), "paper": (0.050, 0.050)}
-_HIDDEN_UNITS = (8, 16)
-_WEIGHTS_PER_TARGET = 35_000  # In the first layer, where a frame's time goes.
+#: Hearing the previous syllable tells a target from another bird's.
+_CONTEXT_S = {"robust": 0.144, "paper": 0.050}
+_STRIDE_S = 0.006
+_UNITS, _MORE_UNITS, _MOST_TARGETS_FOR_FEWER = 32, 48, 12  # In each layer of the robust network.
+_MAX_INPUTS, _MAX_UNITS = 262_144, 4096  # The core's limits.
 _MAX_WEIGHTS = 4_000_000
 _DEBOUNCE_S = 0.1
 
@@ -35,8 +36,8 @@ class TrainingSettings:
     frame_interval_s: float | None = None  #: 1.5 ms.
     low_hz: float | None = None  #: 1 kHz.
     high_hz: float | None = None  #: 8 kHz, or what the rate allows.
-    context_s: float | None = None  #: How much recent sound the network sees; to 140 ms, paper 50.
-    n_hidden: int | None = None  #: First-layer units for each target; up to 16, paper 4.
+    context_s: float | None = None  #: How much recent sound the network sees; 144 ms, paper 50.
+    n_hidden: int | None = None  #: First-layer units for each target; 32 in all, paper 4.
     miss_cost: float | None = None  #: The cost of a miss, where a false positive costs 1; 1.
     tolerance_s: float | None = None  #: How far from the true moment a hit may be; 10 ms.
     debounce_s: float | None = None  #: 100 ms, or less for a syllable that repeats sooner.
@@ -58,7 +59,9 @@ class Plan:
     recipe: Recipe
     spectrogram: SpectrogramSettings
     n_frames: int
-    n_hidden: int  #: For each target.
+    n_hidden: (
+        int  #: First-layer units for each target; 0 for the robust recipe's usual number in all.
+    )
     targets: tuple[Target, ...]
     lead_s: float
     miss_cost: float
@@ -74,6 +77,34 @@ class Plan:
     def hop_s(self) -> float:
         """The true frame interval."""
         return self.spectrogram.hop_samples / self.spectrogram.rate_hz
+
+    @property
+    def stride(self) -> int:
+        """Robust training scores one frame in this many."""
+        return min(_stride(self.hop_s), self.n_frames)
+
+    @property
+    def n_first_taps(self) -> int:
+        """Frames that the first convolution reads: a stride, and what the context has over."""
+        return self.stride + self.n_frames % self.stride
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """Strides between the two taps of each later convolution. They double, if they can."""
+        lags: list[int] = []
+        while (n_left := self.n_frames // self.stride - 1 - sum(lags)) > 0:
+            lags.append(min(n_left, 1 + sum(lags)))
+        return tuple(lags)
+
+    @property
+    def n_later_units(self) -> int:
+        """Units in each later convolution."""
+        return _UNITS if len(self.targets) <= _MOST_TARGETS_FOR_FEWER else _MORE_UNITS
+
+    @property
+    def n_first_units(self) -> int:
+        """Units in the first layer, of all targets."""
+        return self.n_hidden * len(self.targets) or self.n_later_units
 
     @property
     def span_s(self) -> float:
@@ -96,26 +127,40 @@ def make_plan(
     hop_s = spectrogram.hop_samples / spectrogram.rate_hz
     context_s = settings.context_s or _context_s(marks, recipe, spectrogram, lead_s)
     n_frames = max(1, math.floor(context_s / hop_s + 1e-9))
-    n_inputs = n_frames * len(spectrogram.bins)
-    affordable = int(np.clip(_WEIGHTS_PER_TARGET // n_inputs, *_HIDDEN_UNITS))
-    n_hidden = settings.n_hidden or (4 if recipe == "paper" else affordable)
-    if (n_weights := n_inputs * n_hidden * len(names)) > _MAX_WEIGHTS:
-        raise UsageError(
-            f"the network would have {n_weights:,} weights, and the limit is {_MAX_WEIGHTS:,}; "
-            "lower --hidden, --context or --fft-size, or train fewer targets at once"
-        )
     targets = tuple(Target(name, 0.5, _debounce_s(marks, name, settings)) for name in names)
-    return Plan(
+    plan = Plan(
         recipe=recipe,
         spectrogram=spectrogram,
         n_frames=n_frames,
-        n_hidden=n_hidden,
+        n_hidden=settings.n_hidden or (4 if recipe == "paper" else 0),
         targets=targets,
         lead_s=lead_s,
         miss_cost=settings.miss_cost or 1.0,
         tolerance_s=settings.tolerance_s or TOLERANCE_S,
         target_width_s=settings.target_width_s or 0.002,
     )
+    _check_size(plan)
+    return plan
+
+
+def _check_size(plan: Plan) -> None:
+    n_bins = len(plan.spectrogram.bins)
+    n_frames_read = plan.n_frames if plan.recipe == "paper" else plan.n_first_taps
+    sizes = {
+        "weights": (n_frames_read * n_bins * plan.n_first_units, _MAX_WEIGHTS),
+        "inputs": (plan.n_frames * n_bins, _MAX_INPUTS),
+        "first-layer units": (plan.n_first_units, _MAX_UNITS),
+    }
+    for name, (size, limit) in sizes.items():
+        if size > limit:
+            raise UsageError(
+                f"the network would have {size:,} {name}, and the limit is {limit:,}; "
+                "lower --hidden, --context or --fft-size, or train fewer targets at once"
+            )
+
+
+def _stride(hop_s: float) -> int:
+    return max(1, round(_STRIDE_S / hop_s))
 
 
 def _spectrogram(rate_hz: float, recipe: Recipe, settings: TrainingSettings) -> SpectrogramSettings:
@@ -150,16 +195,19 @@ def _spectrogram(rate_hz: float, recipe: Recipe, settings: TrainingSettings) -> 
 def _context_s(
     marks: Sequence[Marks], recipe: Recipe, spectrogram: SpectrogramSettings, lead_s: float
 ) -> float:
-    """The longest context that the weights allow, or less if clips begin just before a target."""
+    """The usual context, or less if clips begin just before a target."""
     earliest_s = min(
         np.quantile(np.concatenate([one.times_s.get(name, ()) for one in marks]), 0.25)
         for name in {name for one in marks for name, times in one.times_s.items() if len(times)}
     )
     needed_s = (spectrogram.window_samples + 2 * spectrogram.hop_samples) / spectrogram.rate_hz
     room_s = float(earliest_s) - lead_s - needed_s - 0.005
-    n_affordable = _WEIGHTS_PER_TARGET // (_HIDDEN_UNITS[0] * len(spectrogram.bins))
-    affordable_s = n_affordable * spectrogram.hop_samples / spectrogram.rate_hz
-    return min(float(np.clip(affordable_s, *_CONTEXT_S[recipe])), max(0.01, room_s))
+    usual_s = _CONTEXT_S[recipe]
+    if recipe == "robust":  # Whole strides keep the first layer small.
+        hop_s = spectrogram.hop_samples / spectrogram.rate_hz
+        stride_s = hop_s * _stride(hop_s)
+        usual_s = stride_s * round(usual_s / stride_s)
+    return min(usual_s, max(0.01, room_s))
 
 
 def _debounce_s(marks: Sequence[Marks], name: str, settings: TrainingSettings) -> float:

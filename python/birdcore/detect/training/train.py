@@ -13,6 +13,7 @@ from birdcore._core import version
 from birdcore.detect.detector import Detector, DetectorLike, as_model
 from birdcore.detect.evaluation.results import Evaluation, TargetResult
 from birdcore.detect.evaluation.scoring import score
+from birdcore.detect.intervals import interval_notes
 from birdcore.detect.limits import check_setting
 from birdcore.detect.marks.model import Marks
 from birdcore.detect.marks.sources import MarkedRecordings, Marker, MarkOptions
@@ -74,6 +75,7 @@ def train(
     from_s: float | None = None,
     to_s: float | None = None,
     progress: bool = False,
+    every_syllable_s: float | None = None,
 ) -> TrainedDetector:
     """Train a detector for chosen moments of a song.
 
@@ -88,6 +90,7 @@ def train(
         start_from: A detector to retrain. Its targets, lead and shape are the defaults.
         labels: One table of labels for all recordings; `tier` picks a tier or column.
         example: Instead of labels, a recording with one motif from `from_s` to `to_s`.
+        every_syllable_s: Instead of `targets`, one this long after the onset of each common type.
     """
     start = None if start_from is None else as_model(start_from)
     options = MarkOptions(recordings, negatives, channel, labels, tier, example, from_s, to_s)
@@ -95,6 +98,11 @@ def train(
     settings = settings or TrainingSettings()
     if lead_s is None:
         lead_s = start.lead_s if start else 0.0
+    if every_syllable_s is not None:
+        if targets:
+            raise UsageError("give --target or --every-syllable, not both")
+        check_setting("every_syllable_s", every_syllable_s)
+        targets = marker.every_syllable(every_syllable_s, _MOST_TARGETS)
     if start is not None:
         targets = targets or start.target_names
     elif (lab := marker.song_file) is not None:
@@ -118,6 +126,7 @@ def train(
     for result in held_out.targets.values():
         _warn_if_unreliable(result)
     origin = {"recipe": recipe, "seed": str(seed), **marker.example_provenance()}
+    origin |= interval_notes(marks, names)
     provenance = _provenance(origin, settings, start, corpus, held_out)
     model = replace(held_out.model, provenance=provenance)
     return TrainedDetector(replace(held_out, model=model), marks, marker.failures)

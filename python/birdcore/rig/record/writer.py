@@ -18,6 +18,7 @@ from birdcore.rig.engine import Engine
 from birdcore.rig.events import COLUMNS, RigEvent, event_line
 from birdcore.rig.experiment.model import Bird, DetectorCopy, Experiment, Sound
 from birdcore.rig.history import History
+from birdcore.rig.overlap import OverlapWatch
 from birdcore.rig.record.appended_file import AppendedFile
 from birdcore.rig.record.event_log import EventLog
 from birdcore.rig.record.folder import RunFolder, check_run_format
@@ -61,6 +62,7 @@ class Run:
             self.folder = RunFolder(output, kind, resume=resume)
         try:
             self._open(earlier, live=kind == "live")
+            self._overlaps = OverlapWatch(experiment, self.fault)
         except BaseException:
             self.close(undo=True)
             raise
@@ -149,6 +151,7 @@ class Run:
         """Store the settings again, as they are after an edit of the experiment file."""
         self.experiment, self._n_edits = experiment, self._n_edits + 1
         self.keep_settings(**self._about)
+        self._overlaps = OverlapWatch(experiment, self.fault)
 
     def keep_detector(self, detector: DetectorCopy) -> None:
         """Store it under the name that events.csv gives it."""
@@ -188,6 +191,7 @@ class Run:
                 recorder.hold(audio[:, bird.channel].copy())
         events = [self._place(event, engine) for event in engine.take_events()]
         for event in events:
+            self._overlaps.add(event)
             key = event.bird, event.target
             self._counts[*key, event.outcome] += 1
             self._counts[*key, "heard"] += self._is_first_row(event)

@@ -1,0 +1,1 @@
+"""A simulated cage: the calls, noise and echo that training and stress tests add to song."""

@@ -1,0 +1,80 @@
+"""Noticing a rule whose target usually falls inside another rule's sound.
+
+Such a rule judges only the motifs that the other spared, which biases whatever it measures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from birdcore.detect.intervals import usual_interval_s
+from birdcore.rig.events import RigEvent
+from birdcore.rig.experiment.model import Bird, Experiment, Noise, Rule
+
+#: After a burst, the default detector needs this much clear sound.
+DEAF_S = 0.03
+_FEWEST_HEARD = 10
+
+
+@dataclass
+class _Pair:
+    """A rule that plays a sound, and a rule on another target of the same bird."""
+
+    bird: Bird
+    loud: Rule
+    other: Rule
+    last_loud: RigEvent | None = None
+    n_heard: int = 0
+    n_inside: int = 0
+
+    def covers(self, lag_s: float) -> bool:
+        """Whether the sound, with its guard, can cover a moment this long after its target."""
+        sound, (least_s, most_s) = self.loud.sound, self.loud.delay_s
+        assert sound is not None
+        length_s = (
+            sound.duration_s if isinstance(sound, Noise) else len(sound.audio) / sound.rate_hz
+        )
+        return least_s < lag_s <= most_s + length_s + max(self.bird.limits.guard_s, DEAF_S)
+
+
+class OverlapWatch:
+    """Warns once of each pair: at once if training noted the interval, or else from the events."""
+
+    def __init__(self, experiment: Experiment, fault: Callable[[str], None]) -> None:
+        self._fault = fault
+        self._pairs: list[_Pair] = []
+        for bird, loud in experiment.rules():
+            for other in bird.rules:
+                if loud.sound is None or other.target == loud.target:
+                    continue
+                pair = _Pair(bird, loud, other)
+                model = bird.detector.model if bird.detector else None
+                lag_s = usual_interval_s(model, loud.target, other.target) if model else None
+                if lag_s is not None and pair.covers(lag_s):
+                    self._warn(pair, lag_s)
+                else:
+                    self._pairs.append(pair)
+
+    def add(self, event: RigEvent) -> None:
+        """Take the next row of the log. Motifs that were spared show the interval too."""
+        for pair in [pair for pair in self._pairs if pair.bird.name == event.bird]:
+            if event.target == pair.loud.target:
+                pair.last_loud = event
+            elif event.target == pair.other.target and event.rule == pair.other.name:
+                pair.n_heard += 1
+                last = pair.last_loud
+                if last and last.file == event.file and pair.covers(event.time_s - last.time_s):
+                    pair.n_inside += 1
+                    if pair.n_heard >= _FEWEST_HEARD and pair.n_inside > pair.n_heard / 2:
+                        self._warn(pair, event.time_s - last.time_s)
+                        self._pairs = [one for one in self._pairs if one is not pair]
+
+    def _warn(self, pair: _Pair, lag_s: float) -> None:
+        loud, other = pair.loud, pair.other
+        self._fault(
+            f"{pair.bird.name}: {other.target} usually comes about {1e3 * lag_s:.0f} ms after "
+            f"{loud.target}, inside the sound of rule {loud.name} or its guard, so rule "
+            f"{other.name} judges only motifs that got no sound; shorten the sound or guard_s, or "
+            "choose a later target"
+        )
