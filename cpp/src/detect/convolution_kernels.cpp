@@ -24,10 +24,14 @@ struct Inputs {
     std::size_t stride;
 };
 
+/// The sums of one frame, which may lie ahead.
+BIRDCORE_INLINE float* due_at(ConvolutionState& layer, std::size_t frame) {
+    return layer.ring.data() + (frame & layer.ring_mask) * layer.width;
+}
+
 /// The sums to which a tap adds this frame's products.
 BIRDCORE_INLINE float* sums_of(ConvolutionState& layer, std::size_t frame, std::size_t tap) {
-    const std::size_t due = frame + (layer.n_taps - 1 - tap) * layer.dilation;
-    return layer.ring.data() + (due & layer.ring_mask) * layer.width;
+    return due_at(layer, frame + (layer.n_taps - 1 - tap) * layer.dilation);
 }
 
 /// One tap and 16 units, for kFrames frames that share one reading of the weights.
@@ -85,13 +89,19 @@ struct Block {
     float* sums;
 };
 
+/// The weights of some blocks: [input][stride].
+struct Weights {
+    const float* values;
+    std::size_t n_inputs, stride;
+};
+
 /// One frame alone is limited by reading the weights. About half of a layer's inputs are zeros of
 /// the ReLU before it, and their weights are not read.
 template <std::size_t kBlocks>
-BIRDCORE_INLINE void add_blocks(const ConvolutionState& layer, const float* x, const float* weights,
-                                const Block* blocks, std::size_t n_blocks) {
+BIRDCORE_INLINE void add_blocks(Weights weights, const float* x, const Block* blocks,
+                                std::size_t n_blocks) {
     if constexpr (kBlocks > 1) {
-        if (n_blocks < kBlocks) return add_blocks<kBlocks - 1>(layer, x, weights, blocks, n_blocks);
+        if (n_blocks < kBlocks) return add_blocks<kBlocks - 1>(weights, x, blocks, n_blocks);
     }
     constexpr std::size_t kSums = kBlocks * kParts;
     Vec partial[kSums];
@@ -99,13 +109,12 @@ BIRDCORE_INLINE void add_blocks(const ConvolutionState& layer, const float* x, c
     for (std::size_t k = 0; k < kSums; ++k) {
         partial[k] = load(blocks[k / kParts].begun + k % kParts * kLanes);
     }
-    const std::size_t row = layer.n_taps * layer.width;
-    for (std::size_t first = 0; first < layer.n_inputs; first += 64) {
-        const std::size_t n = std::min<std::size_t>(64, layer.n_inputs - first);
+    for (std::size_t first = 0; first < weights.n_inputs; first += 64) {
+        const std::size_t n = std::min<std::size_t>(64, weights.n_inputs - first);
         for (std::uint64_t bits = nonzero_bits(x + first, n); bits != 0; bits &= bits - 1) {
             const std::size_t i = first + std::countr_zero(bits);
             const Vec input = splat(x[i]);
-            const float* w = weights + i * row;
+            const float* w = weights.values + i * weights.stride;
 #pragma GCC unroll 24
             for (std::size_t k = 0; k < kSums; ++k) {
                 partial[k] = fma_exact(load(w + k * kLanes), input, partial[k]);
@@ -118,38 +127,53 @@ BIRDCORE_INLINE void add_blocks(const ConvolutionState& layer, const float* x, c
     }
 }
 
-BIRDCORE_INLINE void add_frame(ConvolutionState& layer, const float* x, std::size_t frame) {
-    const float* weights = layer.weights.data();
-    std::size_t tap = 0, unit = 0;
-    for (std::size_t n_left = layer.n_taps * layer.width / 16; n_left > 0;) {
-        // A short last pass would wait on its own sums, so the last two share what is left.
-        const bool is_shared = n_left > kMostBlocks && n_left < 2 * kMostBlocks;
-        const std::size_t n_blocks = is_shared ? n_left / 2 : std::min(n_left, kMostBlocks);
-        Block blocks[kMostBlocks];
-        for (std::size_t b = 0; b < n_blocks; ++b) {
-            float* const sums = sums_of(layer, frame, tap) + unit;
-            blocks[b] = {tap == 0 ? layer.biases.data() + unit : sums, sums};
-            unit += 16;
-            if (unit == layer.width) unit = 0, ++tap;
-        }
-        add_blocks<kMostBlocks>(layer, x, weights, blocks, n_blocks);
-        weights += 16 * n_blocks;
-        n_left -= n_blocks;
-    }
-}
-
 /// Completes a frame's sums, and activates them into a row of `values`.
-BIRDCORE_INLINE void finish(ConvolutionState& layer, const float* shortcut, std::size_t frame,
+BIRDCORE_INLINE void finish(ConvolutionState& layer, std::size_t width, std::size_t frame,
                             std::size_t row) {
-    const std::size_t width = layer.width;
     const NetworkLayer::Activation activation = layer.activation;
-    float* const sums = sums_of(layer, frame, layer.n_taps - 1);
+    float* const sums = due_at(layer, frame);
+    const float* const shortcut = layer.is_residual ? due_at((&layer)[-1], frame) : nullptr;
     float* const values = layer.values.data() + row * width;
+#pragma GCC unroll 4
     for (std::size_t unit = 0; unit < width; unit += kLanes) {
         Vec sum = load(sums + unit);
         if (shortcut != nullptr) store(sums + unit, sum += load(shortcut + unit));
         store(values + unit, apply(activation, sum));
     }
+}
+
+/// One frame. The width and the taps are the layer's own, given so that they can be constants.
+BIRDCORE_INLINE void add_frame(ConvolutionState& layer, std::size_t width, std::size_t n_taps,
+                               const float* x, std::size_t frame, std::size_t row) {
+    const std::size_t n_all = n_taps * width / 16;
+    // The passes are about equally long, for a short one would wait on its own sums.
+    const std::size_t n_passes = (n_all + kMostBlocks - 1) / kMostBlocks;
+    const std::size_t n_each = (n_all + n_passes - 1) / n_passes;
+    std::size_t tap = 0, unit = 0;
+#pragma GCC unroll 2
+    for (std::size_t first = 0; first < n_all; first += n_each) {
+        const std::size_t n_blocks = std::min(n_each, n_all - first);
+        Block blocks[kMostBlocks]{};
+#pragma GCC unroll 8
+        for (std::size_t b = 0; b < n_blocks; ++b) {
+            float* const sums = due_at(layer, frame + (n_taps - 1 - tap) * layer.dilation) + unit;
+            blocks[b] = {tap == 0 ? layer.biases.data() + unit : sums, sums};
+            unit += 16;
+            if (unit == width) unit = 0, ++tap;
+        }
+        const Weights weights{layer.weights.data() + 16 * first, layer.n_inputs, 16 * n_all};
+        add_blocks<kMostBlocks>(weights, x, blocks, n_blocks);
+    }
+    finish(layer, width, frame, row);
+}
+
+/// The default recipe's shapes get code without loops over their units.
+BIRDCORE_INLINE void add_frame(ConvolutionState& layer, const float* x, std::size_t frame,
+                               std::size_t row) {
+    if (layer.width == 32 && layer.n_taps == 2) return add_frame(layer, 32, 2, x, frame, row);
+    if (layer.width == 32 && layer.n_taps == 4) return add_frame(layer, 32, 4, x, frame, row);
+    if (layer.width == 16 && layer.n_taps == 1) return add_frame(layer, 16, 1, x, frame, row);
+    add_frame(layer, layer.width, layer.n_taps, x, frame, row);
 }
 
 void forward(ConvolutionState* layers, std::size_t n_layers, const float* frames,
@@ -160,14 +184,11 @@ void forward(ConvolutionState* layers, std::size_t n_layers, const float* frames
         for (; f + kTileFrames <= n_frames; f += kTileFrames) {
             add_frames(*layer, {inputs.values + f * inputs.stride, inputs.stride}, first_frame + f);
         }
-        for (; f < n_frames; ++f) {
-            add_frame(*layer, inputs.values + f * inputs.stride, first_frame + f);
+        for (std::size_t row = 0; row < f; ++row) {
+            finish(*layer, layer->width, first_frame + row, row);
         }
-        for (f = 0; f < n_frames; ++f) {
-            const std::size_t frame = first_frame + f;
-            const float* shortcut =
-                layer->is_residual ? sums_of(layer[-1], frame, layer[-1].n_taps - 1) : nullptr;
-            finish(*layer, shortcut, frame, f);
+        for (; f < n_frames; ++f) {
+            add_frame(*layer, inputs.values + f * inputs.stride, first_frame + f, f);
         }
         inputs = {layer->values.data(), layer->width};
     }
