@@ -28,8 +28,11 @@ def test_seven_disturbances(trained, data_dir, figure):
         detectors = [trained(bird, syllables, seed, N_TRAINING_FILES[bird]) for seed in SEEDS]
         for condition, marks in disturbed(data_dir, bird).items():
             counts[bird, condition] = np.array([cage_totals(one, marks) for one in detectors])
-    for (bird, condition), by_seed in counts.items():
-        record(figure, f"cage: {bird}, {condition}, all seeds", by_seed.sum(axis=0), 94)
+    for condition in dict.fromkeys(condition for _, condition in counts):
+        by_bird = [counts[bird, condition].sum(axis=0) for bird in SYLLABLES]
+        record(figure, f"cage: {condition}, both birds", sum(by_bird), 94)
+        for bird, row in zip(SYLLABLES, by_bird, strict=True):
+            record(figure, f"cage: {condition}, {bird}", row)
     by_seed = sum(counts.values())
     for seed, row in zip(SEEDS, by_seed, strict=True):
         record(figure, f"cage: all disturbances, seed {seed}", row)

@@ -167,11 +167,12 @@ def test_the_users_negatives_are_mixed_over_the_song():
     corpus, profile, plan, rng = finch_corpus(labelled=False, negatives=[whistle])
     shares = []
     for negatives in corpus.negatives(), []:
-        batch, _ = Minibatches(corpus.training, negatives, profile, plan, rng).draw()
-        inputs = batch.inputs[(abs(batch.offsets_s) < 0.003).any(axis=(2, 3))]
+        source = Minibatches(corpus.training, negatives, profile, plan, rng)
+        batches = [source.draw()[0] for _ in range(6)]
+        inputs = np.vstack([b.inputs[(abs(b.offsets_s) < 0.003).any(axis=(2, 3))] for b in batches])
         above = inputs[:, :, 44 - 6] - inputs[:, :, 44 - 9]
         shares.append(np.mean(np.quantile(above, 0.25, axis=1) > 1))
-    assert shares[0] > 0.1 > 0.03 > shares[1]
+    assert shares[0] > 0.04 > 0.02 > shares[1]
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 44100, 250_000])

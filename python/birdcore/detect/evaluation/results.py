@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -161,10 +162,15 @@ class Evaluation:
         for name, result in self.targets.items():
             for rendition in result.renditions:
                 sung[rendition.recording].append((rendition.time_s, name))
+        for moments in sung.values():
+            moments.sort()
         counts = {name: Counter[str]() for name in self.targets}
         for fired, result in self.targets.items():
             for trigger in result.false_triggers:
-                distances = ((abs(trigger.time_s - t), name) for t, name in sung[trigger.recording])
+                moments = sung[trigger.recording]
+                after = bisect(moments, (trigger.time_s, ""))
+                nearest = moments[max(0, after - 1) : after + 1]
+                distances = ((abs(trigger.time_s - time_s), name) for time_s, name in nearest)
                 distance_s, name = min(distances, default=(math.inf, fired))
                 if name != fired and distance_s <= 2 * self.tolerance_s:
                     counts[name][fired] += 1

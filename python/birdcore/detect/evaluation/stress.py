@@ -136,7 +136,7 @@ def _pieces(all_marks: Sequence[Marks]) -> list[tuple[Marks, Span]]:
         with marks.recording.open(quiet=True) as source:
             n_pieces = max(1, math.ceil(source.duration_s / _PIECE_S))
             edges_s = np.linspace(0, source.duration_s, n_pieces + 1)
-        sung = np.flatnonzero(np.histogram(moments_s, edges_s)[0])
+        sung = np.flatnonzero(np.histogram(moments_s[moments_s < edges_s[-1]], edges_s)[0])
         pieces += [(marks, (edges_s[k], edges_s[k + 1])) for k in sung]
     total_s = sum(to_s - from_s for _, (from_s, to_s) in pieces)
     return pieces[:: max(1, math.ceil(total_s / MOST_STRESSED_S))]

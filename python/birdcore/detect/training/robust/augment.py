@@ -17,10 +17,9 @@ from birdcore.io.audio.source import Audio
 from birdcore.syrinx.cage import amplitude
 
 #: Speed changes pitch and tempo together; the tempo then changes again on its own.
-MAX_SPEED_CHANGE = 0.09
+MAX_SPEED_CHANGE = 0.08
 MAX_TEMPO_CHANGE = 0.04
-ECHO_SHARE = 0.4
-_RT60_S, _ECHO_DB = (0.04, 0.45), (-9.0, 3.0)
+_ECHO_SHARE, _RT60_S, _ECHO_DB = 0.4, (0.04, 0.45), (-9.0, 3.0)
 
 
 class Frames(NamedTuple):
@@ -51,7 +50,7 @@ class Augmenter:
         own_hop = plan.spectrogram.hop_samples
         hop = max(1, round(own_hop * (1 + rng.triangular(-MAX_TEMPO_CHANGE, 0, MAX_TEMPO_CHANGE))))
         tempo, settings = hop / own_hop, replace(plan.spectrogram, hop_samples=hop)
-        has_echo, phase = rng.random() < ECHO_SHARE, rng.integers(hop)
+        has_echo, phase = rng.random() < _ECHO_SHARE, rng.integers(hop)
         powers = np.square(magnitudes(self._alter_sound(take.audio[phase:], has_echo), settings))
         times_s = frame_times_s(len(powers), settings) + phase / self._rate_hz
         offsets_s = take.offsets_at(times_s + (plan.hop_s + plan.lead_s) * tempo) / tempo

@@ -68,7 +68,7 @@ class Minibatches:
 
         alter = self._augmenter.alter
         mates: list[Iterator[Frames]] = [map(self._invented, supply.cage_mates())]
-        if negatives:
+        if negatives := [index for index in negatives if supply.recorded[index].duration_s]:
             mates.append(map(alter, supply.users_negatives(negatives)))
         kinds = (
             map(alter, supply.renditions()),

@@ -18,9 +18,9 @@ from birdcore.detect.training.settings import Plan
 from birdcore.detect.training.target_profile import TargetProfile
 
 _CLEAN_SHARE = 0.2
-#: Of the other crops, the shares that get each disturbance.
-MATE_SHARE, NOISE_SHARE, BURST_SHARE = 0.6, 0.6, 0.2
-_MATE_DB, _BURST_DB, _GAIN_DB = (-18.0, 3.0), (-8.0, 22.0), (-30.0, 12.0)
+#: Of the other crops, the shares that get a cage mate, noise and bursts.
+_SHARES = np.array([0.6, 0.6, 0.2])
+_MATE_DB, _BURST_DB, _GAIN_DB = (-18.0, 3.0), (-8.0, 22.0), (-27.0, 12.0)
 _FAINT_NOISE_DB, _LOUD_NOISE_DB = (-45.0, -15.0), (-18.0, -7.0)
 _RIPPLES, _FORMANT_DB = np.arange(1, 9), 5.0  # Half-cycles across the band; the first's depth.
 #: A moment this soon after a burst is neither positive nor negative.
@@ -53,15 +53,11 @@ class Mixer:
     def mix(self, crops: Crops, mates: Crops, is_invented: NDArray[np.bool_]) -> Minibatch:
         """Some crops get the cage mate at the same index, which is as loud as the song."""
         rng, shape, n = self._rng, self._shape, len(crops.powers)
-        shares = np.array([[MATE_SHARE], [NOISE_SHARE], [BURST_SHARE]])
-        has_mate, has_noise, has_bursts = (rng.random(n) > _CLEAN_SHARE) & (
-            rng.random((3, n)) < shares
-        )
-        mate_db, noise_db = (
-            rng.uniform(*_MATE_DB, n),
-            self._either(_FAINT_NOISE_DB, _LOUD_NOISE_DB, n),
-        )
-        own_db = np.where(rng.random(n) < 0.5, rng.uniform(*_GAIN_DB, n), rng.normal(0, 3, n))
+        is_disturbed = rng.random(n) > _CLEAN_SHARE
+        has_mate, has_noise, has_bursts = is_disturbed & (rng.random((3, n)) < _SHARES[:, None])
+        mate_db = rng.uniform(*_MATE_DB, n)
+        noise_db = self._either(_FAINT_NOISE_DB, _LOUD_NOISE_DB, n)
+        own_db = np.where(rng.random(n) < 0.3, rng.uniform(*_GAIN_DB, n), rng.normal(0, 3, n))
         own_gains = self._gains(own_db) / np.float32(self._floor**2)
         mate_gains, noise_gains, burst_gains = (
             own_gains * self._gains(levels_db)
@@ -99,10 +95,8 @@ class Mixer:
     def _gains(self, levels_db: Any) -> Floats:
         """Factors on power for a row of each crop, with a random tilt and ripple."""
         depths_db = self._rng.normal(0, [3.0, 1.5, 1.0, 1.0], (len(levels_db), 4))
-        gains = 10 ** ((levels_db[:, None] + depths_db @ self._ripples[[0, 1, 2, 4]]) / 10).astype(
-            np.float32
-        )
-        return np.tile(gains, self._shape.stride)
+        gains_db = levels_db[:, None] + depths_db @ self._ripples[[0, 1, 2, 4]]
+        return np.tile(10 ** (gains_db / 10).astype(np.float32), self._shape.stride)
 
     def _formants(self, n: int) -> Floats:
         """Factors on power that make one invented sound into many, each of another timbre."""

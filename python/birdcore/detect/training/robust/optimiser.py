@@ -58,7 +58,7 @@ def fit(
 
 @functools.cache
 def _optimiser(task: Task) -> Any:
-    """Muon (Jordan et al. 2024) gets further in a few thousand steps than Adam does."""
+    """Muon, which orthogonalises each step, gets further in a few thousand steps than Adam does."""
     warm_up = optax.linear_schedule(0.0, 1.0, _WARM_UP_SHARE * task.n_steps)
     cosine = optax.cosine_decay_schedule(task.rate_factor, task.n_steps)
     axes = functools.partial(jax.tree.map, lambda _: optax.contrib.MuonDimensionNumbers())
