@@ -61,7 +61,11 @@ DetectorConfig convolutional_detector() {
         {uniform_noise(kUnits * 4 * 41, 6, 0.1F), uniform_noise(kUnits, 7), 4, 1, false},
         {uniform_noise(kUnits * 2 * kUnits, 8, 0.2F), uniform_noise(kUnits, 9), 2, 4, true},
         {uniform_noise(kUnits * 2 * kUnits, 10, 0.2F), uniform_noise(kUnits, 11), 2, 32, true}};
-    config.layers[0].weights = uniform_noise(6 * kUnits, 3);
+    config.layers[0].weights = uniform_noise(6 * kUnits, 3, 0.1F);
+    // Thresholds at scores that noise gives, so that noise crosses them often.
+    Detector(config).process(uniform_noise(4000, 12), {}, [&](const FrameScores& frame) {
+        for (std::size_t k = 0; k < 2; ++k) config.targets[k].threshold = frame.scores[k];
+    });
     return config;
 }
 
