@@ -20,8 +20,10 @@ def interval_notes(all_marks: Sequence[Marks], names: Sequence[str]) -> dict[str
     for k, name in enumerate(names):
         since_s = {}
         for j, other in enumerate(names):
+            if j == k:
+                continue
             lags_s = np.concatenate([_since_s(marks, name, other) for marks in all_marks])
-            if j != k and len(lags_s) and (usual_s := np.median(lags_s)) <= _LONGEST_S:
+            if len(lags_s) and (usual_s := np.median(lags_s)) <= _LONGEST_S:
                 since_s[j] = round(float(usual_s), 3)
         if since_s:
             notes[f"follows{k}"] = json.dumps(since_s)

@@ -59,9 +59,8 @@ class Plan:
     recipe: Recipe
     spectrogram: SpectrogramSettings
     n_frames: int
-    n_hidden: (
-        int  #: First-layer units for each target; 0 for the robust recipe's usual number in all.
-    )
+    #: First-layer units for each target; 0 for the robust recipe's usual number in all.
+    n_hidden: int
     targets: tuple[Target, ...]
     lead_s: float
     miss_cost: float

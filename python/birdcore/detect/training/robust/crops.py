@@ -59,8 +59,7 @@ class CropPool:
         self._shape = shape
         n_frames = shape.n_frames + shape.stride  # so that each draw can begin at its own phase
         affordable = _MOST_BYTES // (4 * n_frames * (shape.n_bins + n_targets))
-        capacity = int(np.clip(affordable, 16, _MOST_CROPS))
-        self.capacity = capacity
+        self.capacity = capacity = int(np.clip(affordable, 16, _MOST_CROPS))
         self._powers = np.zeros((capacity, n_frames, shape.n_bins), dtype=np.float32)
         self._offsets_s = np.zeros((capacity, n_frames, n_targets), dtype=np.float32)
         self._has_echo = np.zeros(capacity, dtype=bool)
