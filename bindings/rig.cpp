@@ -72,11 +72,22 @@ void bind_experiment(py::module_& m) {
         .def_readwrite("min_interval_samples", &Limits::min_interval_samples)
         .def_readwrite("guard_samples", &Limits::guard_samples)
         .def_readwrite("earlier_deliveries", &Limits::earlier_deliveries);
+    bind_struct<FaintConfig>(m, "FaintConfig")
+        .def_readwrite("below_usual_db", &FaintConfig::below_usual_db)
+        .def_readwrite("below_other_db", &FaintConfig::below_other_db);
+    py::class_<Loudness>(m, "Loudness")
+        .def(py::init<double, double>())
+        .def_readonly("level_db", &Loudness::level_db)
+        .def_readonly("above_room_db", &Loudness::above_room_db);
+    m.attr("LOUDNESS_HISTORY") = UsualLoudness::kHistory;
+    m.attr("LOUDNESS_S") = kLoudnessS;
     bind_struct<BirdConfig>(m, "BirdConfig")
         .def_readwrite("channel", &BirdConfig::channel)
         .def_readwrite("speaker_channel", &BirdConfig::speaker_channel)
         .def_readwrite("onset_target", &BirdConfig::onset_target)
         .def_readwrite("limits", &BirdConfig::limits)
+        .def_readwrite("faint", &BirdConfig::faint)
+        .def_readwrite("earlier_loudness", &BirdConfig::earlier_loudness)
         .def_readwrite("rules", &BirdConfig::rules)
         .def_readwrite("rules_id", &BirdConfig::rules_id);
 }
@@ -111,6 +122,8 @@ const char* name_of(Verdict verdict) {
             return "no_rule";
         case Verdict::kFeedback:
             return "feedback";
+        case Verdict::kFaint:
+            return "faint";
         case Verdict::kSequence:
             return "sequence";
         case Verdict::kHours:
@@ -158,6 +171,7 @@ BIRDCORE_BINDINGS(rig, m) {
         .def_readonly("rule", &Decision::rule)
         .def_readonly("rules_id", &Decision::rules_id)
         .def_readonly("limited_sample", &Decision::limited_sample)
+        .def_readonly("loudness", &Decision::loudness)
         .def_readonly("source_id", &Decision::source_id)
         .def_readonly("sample", &Decision::sample)
         .def_readonly("lost_samples", &Decision::lost_samples)
@@ -181,6 +195,16 @@ BIRDCORE_BINDINGS(rig, m) {
                  for (Decision one; e.pop_decision(one);) decisions.push_back(one);
                  return decisions;
              })
+        .def("take_songs",
+             [](Engine& e) {
+                 std::vector<std::tuple<std::size_t, std::int64_t, std::int64_t, double>> songs;
+                 for (Engine::HeardSong one{}; e.pop_song(one);) {
+                     const auto [first_sample, last_sample, level_db] = one.song;
+                     songs.emplace_back(one.bird, first_sample, last_sample, level_db);
+                 }
+                 return songs;
+             })
+        .def("room_power", &Engine::room_power)
         .def("take_undelivered",
              [](Engine& e) {
                  std::vector<std::pair<std::size_t, std::int64_t>> places;

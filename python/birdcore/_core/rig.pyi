@@ -6,6 +6,9 @@ from birdcore._core.onset import Config as _OnsetConfig
 from birdcore._core.stream import AudioProcessor
 from birdcore.detect.model import DetectorModel
 
+LOUDNESS_HISTORY: int
+LOUDNESS_S: float
+
 class CriterionConfig:
     above: float | None
     below: float | None
@@ -57,11 +60,24 @@ class LimitsConfig:
     guard_samples: int
     earlier_deliveries: list[int]
 
+class FaintConfig:
+    below_usual_db: float | None
+    below_other_db: float | None
+
+class Loudness:
+    def __init__(self, level_db: float, above_room_db: float, /) -> None: ...
+    @property
+    def level_db(self) -> float: ...
+    @property
+    def above_room_db(self) -> float: ...
+
 class BirdConfig:
     channel: int
     speaker_channel: int
     onset_target: int | None
     limits: LimitsConfig
+    faint: FaintConfig
+    earlier_loudness: list[list[Loudness]]
     rules: list[RuleConfig]
     rules_id: int
 
@@ -84,6 +100,8 @@ class Decision:
     def rules_id(self) -> int: ...
     @property
     def limited_sample(self) -> int | None: ...
+    @property
+    def loudness(self) -> Loudness | None: ...
     @property
     def source_id(self) -> int: ...
     @property
@@ -121,6 +139,8 @@ class Engine(AudioProcessor):
     def origin_wall_ns(self) -> int: ...
     def set_utc_offset(self, offset_s: float | None, /) -> None: ...
     def take_decisions(self) -> list[Decision]: ...
+    def take_songs(self) -> list[tuple[int, int, int, float]]: ...
+    def room_power(self, bird: int, /) -> float: ...
     def take_audio(self) -> NDArray[np.float32]: ...
     def take_peak(self, bird: int, /) -> float: ...
     def n_clipped(self, bird: int, /) -> int: ...

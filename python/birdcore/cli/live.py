@@ -6,6 +6,7 @@ import typer
 from birdcore.cli.common import DeviceOption, OutputDeviceOption, time_option
 from birdcore.cli.live_display import Messages, show_until_stopped
 from birdcore.errors import UsageError
+from birdcore.io.file_kinds import AUDIO_SUFFIXES
 from birdcore.progress import progress_bar
 from birdcore.rig.experiment.options import RigOptions
 from birdcore.rig.live.monitor import describe_counts
@@ -20,10 +21,16 @@ def _option(flag: str, metavar: str, help: str) -> typer.models.OptionInfo:
 
 
 def main(
-    setup: Annotated[Path, typer.Argument(metavar="DETECTOR|EXPERIMENT.toml", help="What to run.")],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="A new folder for the run.")
     ],
+    setup: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[DETECTOR|EXPERIMENT.toml]",
+            help="What to run. With neither, song is only saved.",
+        ),
+    ] = None,
     more_recordings: Annotated[
         list[Path] | None, typer.Argument(metavar="RECORDINGS", hidden=True, readable=False)
     ] = None,
@@ -66,6 +73,12 @@ def main(
     channel: Annotated[
         int | None, _option("--channel", "N", "For a detector: its input channel. Default: 0.")
     ] = None,
+    birds: Annotated[
+        int | None, _option("--birds", "N", "With no detector: this many, from --channel on.")
+    ] = None,
+    no_faint: Annotated[
+        bool, typer.Option("--no-faint", help="For a detector: trigger on faint song too.")
+    ] = False,
     pin: Annotated[
         list[int] | None,
         _option("--pin", "N", "For a detector: once, or once per target. Default: 7 + channel."),
@@ -85,7 +98,7 @@ def main(
 ) -> None:
     """Run a detector or an experiment on a sound card, until Ctrl-C.
 
-    DIR gets events.csv, the audio around song, the settings and a log.
+    DIR gets events.csv, health.csv, the song, the settings and a log.
     """
     options = RigOptions(
         device=device,
@@ -97,10 +110,15 @@ def main(
         record=record,
         seed=seed,
         channel=channel,
+        n_birds=birds,
+        faint=False if no_faint else None,
         pins=pin or None,
         pulse_channels=pulse_channel or None,
         pulse_width_s=pulse_width,
     )
+    if replay and setup and (setup.is_dir() or setup.suffix.lower() in AUDIO_SUFFIXES):
+        more_recordings = [setup, *(more_recordings or [])]
+        setup = None
     if more_recordings and not replay:
         raise UsageError(
             f"{more_recordings[0]} is one argument too many; recordings follow --replay, and "
@@ -137,8 +155,10 @@ def _replay(job: Replay, messages: Messages) -> None:
             for failure in job.failures[n_failures:]:
                 typer.echo(f"error: {failure}", err=True)
             advance(1)
-    for bird in job.run.experiment.birds:
-        typer.echo(f"{bird.name}: {describe_counts(job.run.counts(bird))}", err=True)
+    messages.show()
+    for one in job.health.birds:
+        counts = describe_counts(job.run.counts(one.bird), one.song_s, one.found)
+        typer.echo(f"{one.bird.name}: {counts}", err=True)
     if job.stopped:
         typer.echo("stopped before the end of the recordings", err=True)
         raise typer.Exit(130)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _REFRESH_S = 0.2
 _BUSY_LINE_S = 10.0  # between plain status lines while events come
 _IDLE_LINE_S = 600.0
+_HEADINGS = ("bird", "level", "song", "target", "heard", "delivered", "catch", "found")
 _METER_CELLS = 12
 _METER_RANGE_DB = 60.0
 
@@ -82,12 +83,14 @@ def render(status: RigStatus, n_lines: int = 24, last_fault: str = "") -> Group:
     lines = [Text(f"{status.health}, {priority}", "bold red" if status.stalled else "")]
     if status.board:
         lines.append(Text(f"trigger box: {status.board}"))
-    if clipped := [bird.name for bird in status.birds if bird.n_clipped_samples]:
+    if clipped := [
+        f"{b.name} ({b.n_clipped_samples})" for b in status.birds if b.n_clipped_samples
+    ]:
         lines.append(Text(f"has clipped: {', '.join(clipped)}", "red"))
     if last_fault:
         lines.append(Text(f"last warning: {last_fault}", "yellow"))
     table = Table(box=None, pad_edge=False)
-    for heading in ("bird", "level", "clipped", "target", "heard", "delivered", "catch"):
+    for heading in _HEADINGS:
         is_text = heading in ("bird", "level", "target")
         table.add_column(heading, justify="left" if is_text else "right", no_wrap=True)
     rows = [row for bird in status.birds for row in _rows(bird)]
@@ -101,13 +104,16 @@ def render(status: RigStatus, n_lines: int = 24, last_fault: str = "") -> Group:
 
 
 def _rows(bird: BirdStatus) -> Iterator[list[Text]]:
-    clipped = Text(str(bird.n_clipped_samples), "red" if bird.n_clipped_samples else "")
-    first = [Text(bird.name), _meter(bird), clipped]
+    first = [Text(bird.name), _meter(bird), Text(f"{bird.song_s:.0f} s")]
+    if not bird.counts:
+        yield first
     for target, n in bird.counts.items():
+        n_found, n_sung = (bird.found or {}).get(target, (0, 0))
         yield [
             *first,
             Text(target),
             *(Text(str(n[kind])) for kind in ("heard", "delivered", "catch")),
+            Text(f"{n_found}/{n_sung}" if n_sung else ""),
         ]
         first = [Text()] * 3
 
@@ -129,7 +135,7 @@ def show_until_stopped(rig: Rig, messages: Messages) -> None:
     while not rig.wait(_REFRESH_S):
         messages.show()
         status = rig.status
-        counts = [bird.counts for bird in status.birds]
+        counts = [(bird.counts, bird.song_s) for bird in status.birds]
         if time.monotonic() - shown_at > (_IDLE_LINE_S if counts == shown_counts else _BUSY_LINE_S):
             shown_at, shown_counts = time.monotonic(), counts
             _print_plain(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {status}")

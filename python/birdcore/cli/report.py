@@ -23,7 +23,7 @@ PageOption = Annotated[
 
 
 def main(runs: RunsArgument, output: PageOption = Path("report.html")) -> None:
-    """Write a page about one or more runs: pitch over time, by day, and the share with feedback."""
+    """Write a page about one or more runs: their health, the song, and pitch over time."""
     if output.suffix.lower() in (".csv", ".json"):  # the logs of an experiment cannot be remade
         raise UsageError(f"-o {output} could overwrite a log; give a name that ends in .html")
     failures = write_run_report(runs, output)

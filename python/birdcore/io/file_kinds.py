@@ -10,7 +10,10 @@ AUDIO_SUFFIXES = (
     ".wav", ".wave", ".rf64", ".w64", ".bwf", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif",
     ".aiff", ".aifc", ".au", ".caf", ".sph", ".nist", ".cbin",
 )  # fmt: skip
-RUN_NAMES = ("run.json", "events.csv", "rig.log", "recordings", "detectors", "sounds", "state")
+RUN_NAMES = (
+    *("run.json", "events.csv", "health.csv", "rig.log"),
+    *("recordings", "detectors", "adapted", "sounds", "state"),
+)
 """What a run's folder holds, beside its numbered settings."""
 
 

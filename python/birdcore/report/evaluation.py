@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from birdcore.detect.evaluation.results import Evaluation, FalseTrigger, Rendition, TargetResult
 from birdcore.detect.evaluation.tables import Rows, confusion_rows, stress_rows
+from birdcore.detect.marks.templates import TEMPLATE_KEY
 from birdcore.report import evaluation_plots
 from birdcore.report.clips import read_clip
 from birdcore.report.page import Html, audio_player, figure, image, table, tag, write_page
@@ -150,7 +151,7 @@ def _detector_section(evaluation: Evaluation) -> Iterator[Html]:
         ("Frame interval", f"{settings.hop_samples / settings.rate_hz * 1e3:.2f} ms"),
         ("Recognition region", f"{evaluation_plots.heard_s(model) * 1e3:.0f} ms"),
         *((f"Threshold of {target.name}", f"{target.threshold:.4g}") for target in model.targets),
-        *model.provenance.items(),
+        *(row for row in model.provenance.items() if not row[0].startswith(TEMPLATE_KEY)),
     ]
     yield tag("h2", "The detector")
     yield tag("dl", *(part for key, text in rows for part in (tag("dt", key), tag("dd", text))))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
 from birdcore.errors import warn
 from birdcore.io.file_kinds import Kind
@@ -11,7 +12,9 @@ from birdcore.io.output import check_output
 from birdcore.io.paths import PathLike
 from birdcore.report import run_plots
 from birdcore.report.page import Html, figure, table, tag, write_page
+from birdcore.report.run_health import read_health
 from birdcore.report.run_log import Runs, read_runs
+from birdcore.report.run_overview import days_table, overview
 from birdcore.report.run_summary import OUTCOMES, PITCH, SHARE_WINDOW, Measure, RuleLog
 
 _COUNTS_HEADER = ("Renditions", "Delivered", "Catch", "Withheld", "Got feedback")
@@ -29,18 +32,26 @@ def write_run_report(runs: Runs, path: PathLike) -> list[str]:
     """
     check_output(path, Kind.PAGE)
     logs, names, failures = read_runs(runs)
+    health = read_health(Path(name).parent for name in names if Path(name).name == "events.csv")
+    for failure in health.failures:
+        warn(failure)
+    failures += health.failures
     body = [tag("p", f"Left out: {failure}", class_="warning") for failure in failures]
     if n_twice := sum(log.n_listed_twice for log in logs):
-        n_rows = n_twice + sum(log.outcomes.total() + log.n_in_feedback for log in logs)
+        n_rows = n_twice + sum(_n_events(log) for log in logs)
         warn(text := f"Of {n_rows} rows, {n_twice} list an event again. Each event counts once.")
         body.append(tag("p", text, class_="warning"))
-    if logs:
-        rows = [(_title(log), *_counts(log.outcomes)) for log in logs]
+    body += [*overview(logs, health), tag("h2", "Rules")]
+    if ruled := [log for log in logs if log.has_rule]:
+        rows = [(_title(log), *_counts(log.outcomes)) for log in ruled]
         body.append(table(("Rule", *_COUNTS_HEADER), rows))
-    else:
+    elif not logs:
         body.append(tag("p", "No target has been detected yet."))
-    for log in logs:
+    for log in (log for log in logs if not log.has_rule):
+        body.append(tag("p", f"{_title(log)} has no rule, and triggered {_n_events(log)} times."))
+    for log in ruled:
         body += _rule_section(log)
+    body += days_table(health)
     body += [tag("h2", "Logs"), tag("ul", *(tag("li", name) for name in names), class_="note")]
     write_page(path, "Experiment report", *body)
     return failures
@@ -48,6 +59,10 @@ def write_run_report(runs: Runs, path: PathLike) -> list[str]:
 
 def _title(log: RuleLog) -> str:
     return ", ".join(filter(None, (log.bird, log.target, log.rule and f"rule {log.rule}")))
+
+
+def _n_events(log: RuleLog) -> int:
+    return log.outcomes.total() + log.n_in_feedback + log.n_faint
 
 
 def _counts(counts: Counter[str]) -> list[str]:
@@ -81,6 +96,8 @@ def _rule_section(log: RuleLog) -> Iterator[Html]:
     if log.n_in_feedback:
         text = f"Left out, as they fell inside the rig's own feedback: {log.n_in_feedback}."
         yield tag("p", text, class_="note")
+    if log.n_faint:
+        yield tag("p", f"Left out, as too faint to be this bird's: {log.n_faint}.", class_="note")
 
 
 def _day_table(log: RuleLog) -> Html:

@@ -26,6 +26,7 @@ UNDATED = "undated"
 SHARE_WINDOW = 100  # renditions
 
 _MOST_DOTS, _FEWEST_DOTS_A_DAY = 20_000, 200
+_FEWEST_BATCHES, _MOST_BATCHES, _FEWEST_IN_BATCH = 4, 10, 5
 _DAY_US = 86_400_000_000
 _NO_DAY = 1 << 24  # later than any date
 _IN_MEMORY_BYTES = 16 << 20
@@ -62,13 +63,15 @@ class DayTotals:
     outcomes: Counter[str]
     quartiles: dict[str, NDArray[np.float64]]
     """By the name of each measure that was taken, in its unit."""
+    pitch_margin_hz: float
+    """Half the 95% confidence interval of the median pitch; NaN for too few renditions."""
 
 
 @dataclass(frozen=True, eq=False)
 class RuleLog:
     """The renditions that one rule heard.
 
-    Events inside the rig's own feedback were not measured, so they are only counted.
+    Events that were faint or inside the rig's own feedback were not measured, and are only counted.
     """
 
     bird: str
@@ -82,11 +85,17 @@ class RuleLog:
     reasons: Counter[str]
     """For withholding."""
     n_in_feedback: int
+    n_faint: int
     n_listed_twice: int
 
     @property
     def outcomes(self) -> Counter[str]:
         return sum((day.outcomes for day in self.totals.values()), Counter())
+
+    @property
+    def has_rule(self) -> bool:
+        """False for a target that is only logged."""
+        return bool(self.rule) or not (self.reasons.keys() == {"no_rule"} or self.n_faint)
 
     @cached_property
     def days(self) -> dict[str, NDArray[np.bool_]]:
@@ -118,6 +127,21 @@ def running_share(flags: NDArray[np.bool_], at: NDArray[np.intp]) -> NDArray[np.
     return np.asarray((totals[stops] - totals[starts]) / (stops - starts))
 
 
+def median_margin(values: NDArray[np.float32]) -> float:
+    """Half the 95% confidence interval of the median of a series, by the method of batches.
+
+    Renditions of one bout or hour resemble each other, so the spread is taken between the medians
+    of consecutive parts, and not between renditions.
+    """
+    from scipy.special import stdtrit
+
+    values = values[np.isfinite(values)]
+    if (n_parts := min(_MOST_BATCHES, len(values) // _FEWEST_IN_BATCH)) < _FEWEST_BATCHES:
+        return np.nan
+    medians = [float(np.median(part)) for part in np.array_split(values, n_parts)]
+    return float(stdtrit(n_parts - 1, 0.975) * np.std(medians, ddof=1) / np.sqrt(n_parts))
+
+
 class _Part(NamedTuple):
     """Rows `start` to `stop` of a piece, whose columns lie at these places in the file."""
 
@@ -142,7 +166,7 @@ class RowsByDay:
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         self._parts: list[tuple[tuple[str, ...], int, _Part]] = []
-        self._reasons = {"feedback": 0}
+        self._reasons = {"feedback": 0, "faint": 1}
 
     def __enter__(self) -> Self:
         return self
@@ -217,12 +241,17 @@ class RowsByDay:
         totals: dict[str, DayTotals] = {}
         drawn: list[Columns] = []
         reasons: Counter[str] = Counter()
-        n_heard = n_in_feedback = n_listed_twice = 0
+        n_heard = n_in_feedback = n_faint = n_listed_twice = 0
         for day, parts in days.items():
             is_first = _is_first(self._column(parts, "identity"))
-            is_heard = is_first & (self._column(parts, "reason") != self._reasons["feedback"])
+            is_in_feedback, is_faint = (
+                is_first & (self._column(parts, "reason") == self._reasons[name])
+                for name in ("feedback", "faint")
+            )
+            is_heard = is_first & ~is_in_feedback & ~is_faint
             n_listed_twice += int(np.count_nonzero(~is_first))
-            n_in_feedback += int(np.count_nonzero(is_first & ~is_heard))
+            n_in_feedback += int(np.count_nonzero(is_in_feedback))
+            n_faint += int(np.count_nonzero(is_faint))
             if not is_heard.any():
                 continue
             heard = np.flatnonzero(is_heard)
@@ -243,7 +272,8 @@ class RowsByDay:
             }
             name = UNDATED if day == _NO_DAY else str(np.datetime64(day, "D"))
             counts = Counter(dict(zip(OUTCOMES, np.bincount(outcomes).tolist(), strict=False)))
-            totals[name] = DayTotals(counts, self._quartiles(parts, heard))
+            margin_hz = median_margin(self._column(parts, "pitch_hz")[heard])
+            totals[name] = DayTotals(counts, self._quartiles(parts, heard), margin_hz)
             n_heard += len(heard)
         del reasons[""]
         columns = (
@@ -255,7 +285,9 @@ class RowsByDay:
             columns |= {name: columns[name].astype(np.float64) for name in NUMBERS}
             columns["clock"] = columns["clock"].view("datetime64[us]")
         bird, target, rule = key
-        return RuleLog(bird, target, rule, totals, columns, +reasons, n_in_feedback, n_listed_twice)
+        return RuleLog(
+            bird, target, rule, totals, columns, +reasons, n_in_feedback, n_faint, n_listed_twice
+        )
 
     def _quartiles(
         self, parts: list[_Part], heard: NDArray[np.intp]

@@ -48,7 +48,7 @@ class Origin:
 
     @property
     def is_dated(self) -> bool:
-        """Whether its wall times are true: it is live, or a recording that a rig named."""
+        """Whether its wall times are true: it is live, or a recording that states its date."""
         return self.has_clock and (self.zone is not None or not self.file)
 
 
@@ -104,6 +104,11 @@ class Engine(core.Engine):
         """When a sample was captured."""
         since_ns = round(sample / self.rate_hz * 1e9)
         return wall_time(self.origin_wall_ns + since_ns, self._origin.zone)
+
+    def detector_of(self, index: int) -> DetectorCopy | None:
+        """The detector that a bird has now."""
+        has_one = self.experiment.birds[index].detector is not None
+        return self.detectors[self.detector_in_use(index)] if has_one else None
 
     def _sources(self, bird: Bird, rate_hz: float) -> list[core.Source]:
         sources = [self._detector_source(bird, bird.detector, rate_hz)] if bird.detector else []
@@ -173,6 +178,9 @@ class Engine(core.Engine):
             for decision, event in zip(decisions, events, strict=True):
                 self._n_taken[decision.bird] += 1
                 self._history.add_event(event)
+                if (loudness := decision.loudness) is not None:
+                    levels_db = [loudness.level_db, loudness.above_room_db]
+                    self._history.add({"loudness": [event.bird, event.target], "db": [levels_db]})
                 if decision.limited_sample is not None:
                     self._add_delivery(event.bird, decision, decision.limited_sample)
         return events

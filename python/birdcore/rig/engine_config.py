@@ -26,6 +26,11 @@ def bird_config(
         rate_hz,
         onset_target=bird.targets.index(ONSET) if bird.onsets else None,
         limits=_fill(core.LimitsConfig(), bird.limits, rate_hz, earlier_deliveries=earlier),
+        faint=_fill(core.FaintConfig(), bird.faint, rate_hz),
+        earlier_loudness=[
+            [core.Loudness(*one) for one in history.loudness_db[bird.name, target]]
+            for target in (bird.detector.targets if bird.detector else ())
+        ],
         rules_id=rules_id,
         rules=[_rule_config(bird, rule, seed, rate_hz, history) for rule in bird.rules],
     )

@@ -52,7 +52,9 @@ _FORMATS = {
     **{name: ".3f" for name in COLUMNS if name.endswith(("_hz", "_db"))},
     "score": ".6f",
 }
-NOT_JUDGED = ("feedback", "sequence", "no_rule")
+NOT_SUNG = ("feedback", "faint")
+"""The reasons of rows whose sound was not the bird's own."""
+NOT_JUDGED = (*NOT_SUNG, "sequence", "no_rule")
 """The reasons of rows that move no percentile and use no random draw."""
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from birdcore._core.rig import LOUDNESS_HISTORY
 from birdcore.rig.events import MEASURES, NOT_JUDGED, RigEvent
 from birdcore.rig.experiment.model import MAX_HISTORY
 
@@ -15,6 +16,7 @@ Entry: TypeAlias = dict[str, Any]
 """One addition to a history, and one line of its file. A key tells the kinds apart:
 
 - ``rule`` (bird, target, name): ``n`` more renditions, with a list for each measure that was taken;
+- ``loudness`` (bird, target): more pairs in ``db``, of a rendition's level and that above the room;
 - ``bird``: more ``deliveries_s``;
 - ``runs``: more folders that it has come through;
 - ``clock_s``: how far the audio has come, and ``wall_s`` at that moment if it is known.
@@ -45,6 +47,10 @@ class History:
     def __init__(self) -> None:
         self.rules: dict[tuple[str, str, str], RuleHistory] = defaultdict(RuleHistory)
         """By bird, target and rule name."""
+        self.loudness_db: dict[tuple[str, str], deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=LOUDNESS_HISTORY)
+        )
+        """By bird and target: what tells the bird's own renditions from faint ones."""
         self.deliveries_s: dict[str, deque[float]] = defaultdict(deque)
         """By bird: the last one, and those of the minute before it."""
         self.runs: list[str] = []
@@ -78,6 +84,9 @@ class History:
             rule.n_renditions += int(entry["n"])
             for recent, measure in zip(rule.recent, MEASURES, strict=True):
                 recent.extend(map(float, entry.get(measure, ())))
+        elif "loudness" in entry:
+            bird, target = entry["loudness"]
+            self.loudness_db[bird, target].extend((float(a), float(b)) for a, b in entry["db"])
         elif "bird" in entry:
             deliveries_s = self.deliveries_s[entry["bird"]]
             deliveries_s.extend(map(float, entry["deliveries_s"]))
@@ -98,6 +107,8 @@ class History:
         for key, rule in list(self.rules.items()):
             recent = dict(zip(MEASURES, map(list, rule.recent), strict=True))
             yield {"rule": key, "n": rule.n_renditions, **recent}
+        for place, loudness_db in list(self.loudness_db.items()):
+            yield {"loudness": place, "db": list(loudness_db)}
         for bird, deliveries_s in list(self.deliveries_s.items()):
             yield {"bird": bird, "deliveries_s": list(deliveries_s)}
 

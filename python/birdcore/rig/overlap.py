@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from birdcore.detect.intervals import usual_interval_s
 from birdcore.rig.events import RigEvent
-from birdcore.rig.experiment.model import Bird, Experiment, Noise, Rule
+from birdcore.rig.experiment.model import Bird, Experiment, Rule
 
 #: After a burst, the default detector needs this much clear sound.
 DEAF_S = 0.03
@@ -30,12 +30,8 @@ class _Pair:
 
     def covers(self, lag_s: float) -> bool:
         """Whether the sound, with its guard, can cover a moment this long after its target."""
-        sound, (least_s, most_s) = self.loud.sound, self.loud.delay_s
-        assert sound is not None
-        length_s = (
-            sound.duration_s if isinstance(sound, Noise) else len(sound.audio) / sound.rate_hz
-        )
-        return least_s < lag_s <= most_s + length_s + max(self.bird.limits.guard_s, DEAF_S)
+        least_s, most_s = self.loud.delay_s
+        return least_s < lag_s <= most_s + self.loud.sound_s + max(self.bird.limits.guard_s, DEAF_S)
 
 
 class OverlapWatch:

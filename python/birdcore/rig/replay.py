@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Self, Unpack
 
 import numpy as np
@@ -13,14 +13,19 @@ import numpy as np
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.audio.source import Audio, AudioSource
 from birdcore.io.paths import PathLike
+from birdcore.io.recording_dates import stated_start
 from birdcore.io.recordings import Recording, Recordings, find_recordings
 from birdcore.io.tables.table import Table
 from birdcore.rig.engine import Engine, Origin
 from birdcore.rig.events import RigEvent, event_table
 from birdcore.rig.experiment.options import RigOptions, Setup, load_experiment
+from birdcore.rig.health.watch import HealthWatch
+from birdcore.rig.live.detector_watch import DetectorWatch
 from birdcore.rig.offline import PIECE_SAMPLES
 from birdcore.rig.record.recorder import parse_name
 from birdcore.rig.record.writer import Run
+
+_ORDER_SLACK = timedelta(days=1)  # Several birds' folders of one day follow each other.
 
 
 def replay(
@@ -37,7 +42,7 @@ def replay(
     Detection starts afresh with each recording; running percentiles and random draws carry on.
 
     Args:
-        setup: An experiment file or a detector.
+        setup: An experiment file or a detector. With None, song is only saved.
         recordings: Files, folders or ``(audio, rate_hz)`` pairs.
         output, resume, history, **options: As for `Rig`.
 
@@ -74,6 +79,8 @@ class Replay:
         self.stopped = False
         self.run = Run(self._experiment, "replay", output=output, resume=resume, history=history)
         self._engine: Engine | None = None
+        self._latest: datetime | None = None
+        self._must_mention_order = True
         self._must_mention_hours = any(bird.limits.hours_s for bird in self._experiment.birds)
 
     def _choose(self, recordings: list[Recording]) -> list[Recording]:
@@ -87,13 +94,17 @@ class Replay:
     def __enter__(self) -> Self:
         try:
             self.run.keep_settings(recordings=[recording.name for recording in self.recordings])
+            self.health = HealthWatch(self.run, is_live=False, is_stopping=lambda: self.stopped)
         except BaseException:
             self.run.close(undo=True)
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.run.close(undo=self._engine is None)
+        try:
+            self.health.close()
+        finally:
+            self.run.close(undo=self._engine is None)
 
     def stop(self) -> None:
         """Play nothing more. Safe in a signal handler."""
@@ -113,15 +124,17 @@ class Replay:
 
     def _play(self, recording: Recording, source: AudioSource) -> Iterator[list[RigEvent]]:
         saved = _saved_by_rig(recording)
+        began = saved[1] if saved else stated_start(recording.path) if recording.path else None
+        self._check_order(recording, began)
         origin = Origin(
             file=recording.name,
             has_clock=recording.path is not None,
-            zone=saved[1].tzinfo if saved else None,
+            zone=began.tzinfo if began else None,
             bird=self._sole_bird(source, saved[0] if saved else None),
         )
-        engine = self._prepare(source, origin, saved[1] if saved else None)
-        if saved:
-            start_ns = round(saved[1].timestamp() * 1e3) * 1_000_000
+        engine = self._prepare(source, origin, began)
+        if began:
+            start_ns = round(began.timestamp() * 1e3) * 1_000_000
         elif recording.path:  # a recorder's last write is at the end of the sound
             start_ns = recording.path.stat().st_mtime_ns - round(source.duration_s * 1e9)
         else:
@@ -133,16 +146,37 @@ class Replay:
                 wall_ns = start_ns + round(n_done / engine.rate_hz * 1e9)
                 engine.feed(self._wire(frames, origin.bird), wall_ns)
                 yield self.run.drain(engine)
+                self._watch_over(engine)
                 if self.stopped:
                     break
         finally:
             engine.interrupt()
             last_events = self.run.drain(engine)
             played_s = (engine.n_samples - engine.origin.sample) / engine.rate_hz
-            end_s = saved[1].timestamp() + played_s if saved else None
+            end_s = began.timestamp() + played_s if began else None
             self.run.history.set_clock(engine.clock_s, end_s)
             self.run.end_recording()
         yield last_events
+        self._watch_over(engine)
+
+    def _watch_over(self, engine: Engine) -> None:
+        self.health.check(engine)
+        self._detectors.check()
+
+    def _check_order(self, recording: Recording, began: datetime | None) -> None:
+        """EvTAF's names begin with the day, so they sort out of order when the month changes."""
+        if (
+            began
+            and self._latest
+            and began < self._latest - _ORDER_SLACK
+            and self._must_mention_order
+        ):
+            self._must_mention_order = False
+            self.run.fault(
+                f"{recording.name} is older than the recording before it; they are played in the "
+                "order given, so name the folders or files in order of time if that matters"
+            )
+        self._latest = began
 
     def _sole_bird(self, source: AudioSource, owner: str | None) -> str | None:
         """The bird that a mono file belongs to; None if each bird takes its own channel."""
@@ -183,6 +217,7 @@ class Replay:
                 )
             except UsageError as error:
                 raise InputError(str(error)) from None
+            self._detectors = DetectorWatch(self._engine, self.run, self.health, watch_files=False)
         engine = self._engine
         engine.begin_file(origin, clock_s)
 
@@ -190,9 +225,7 @@ class Replay:
         engine.set_utc_offset(None if offset is None else offset.total_seconds())
         if offset is None and self._must_mention_hours:
             self._must_mention_hours = False
-            self.run.fault(
-                "hours of operation are ignored for recordings that the rig did not save"
-            )
+            self.run.fault("hours of operation are ignored for recordings that state no date")
         return engine
 
 

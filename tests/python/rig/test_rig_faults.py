@@ -132,10 +132,12 @@ def test_faults_stay_in_view_however_many_targets_there_are():
 
 
 def test_the_display_shows_level_clipping_counts_dropouts_and_load():
-    bird = BirdStatus("[red]g402", -18.2, 7, {"c+30ms": {"heard": 12, "delivered": 9, "catch": 1}})
+    counts = {"c+30ms": {"heard": 12, "delivered": 9, "catch": 1}}
+    bird = BirdStatus("[red]g402", -18.2, 7, counts, 14.2, {"c+30ms": (11, 13)})
     status = RigStatus(3725, (bird,), 3, 0.012, 0.021, 0.13, True, False, "connected to COM3")
     console = Console(width=80, record=True)
     console.print(render(status))
     lines = [" ".join(line.split()) for line in console.export_text().splitlines()]
-    assert "[red]g402 ########.... -18 dB 7 c+30ms 12 9 1" in lines
+    assert "[red]g402 ########.... -18 dB 14 s c+30ms 12 9 1 11/13" in lines
+    assert "has clipped: [red]g402 (7)" in lines
     assert "1:02:05, dropouts 3 (0.012 s lost), load 2.1% (peak 13%), real-time priority" in lines

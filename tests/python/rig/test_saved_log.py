@@ -82,7 +82,7 @@ def test_a_long_log_that_was_found_whole_is_compared_again_after_a_save(tmp_path
     path, run, log = first_day(tmp_path, of_release=False)
     log.write_bytes(SAVES["sorted"](log.read_bytes()))
     replay(path, DAYS[1], output=run, resume=True, record="off")
-    assert (run / "state/last-seen.txt").exists()
+    assert (run / "state/last-seen-events.txt").exists()
     log.write_bytes(WORSE["rows deleted"](log.read_bytes()))
     replay(path, DAYS[2], output=run, resume=True, record="off")
     assert len(rows_of(log)) == 39

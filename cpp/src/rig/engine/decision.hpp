@@ -17,6 +17,7 @@ enum class Verdict {
     kCatch,
     kNoRule,
     kFeedback,
+    kFaint,
     kSequence,
     kHours,
     kUnvoiced,
@@ -44,6 +45,8 @@ struct Decision {
     std::optional<TtlTicket> ttl;     ///< if one was due at once, and the board accepted it
     /// If it counts against the limits on rate: when it was decided, with lost samples included.
     std::optional<std::int64_t> limited_sample;
+    /// If the rendition counts toward the usual loudness, in the first of its rows.
+    std::optional<Loudness> loudness;
     bool is_only_ttl = false;
     float score = 0;
     Verdict verdict = Verdict::kNoRule;

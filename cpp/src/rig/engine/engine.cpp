@@ -25,7 +25,10 @@ bool is_only_ttl(const Actions& actions) noexcept {
 }  // namespace
 
 Engine::Bird::Bird(const BirdConfig& config, std::vector<NamedSource> named, double rate_hz)
-    : rules(config, rate_hz) {
+    : rules(config, rate_hz),
+      band(rate_hz, kMaxPiece + std::llround(kRhythmS * rate_hz)),
+      bout_finder(rate_hz) {
+    for (const auto& earlier : config.earlier_loudness) usual_loudness.emplace_back(earlier);
     for (NamedSource& source : named) sources.emplace_back(std::move(source), rate_hz);
 }
 
@@ -80,6 +83,10 @@ void Engine::listen(std::size_t bird, const float* frames, std::size_t n_frames)
     RuleSet& set = own.rules.active();
     const std::span<const float> piece = set.meters.take(frames, n_frames, format().n_inputs);
     own.peak_meter.process(piece);
+    own.band.process(piece, [&](const SongBand::Step& step) {
+        own.room_power.store(step.room_power, std::memory_order_relaxed);
+        if (const auto song = own.bout_finder.add(step)) songs_.push({bird, *song});
+    });
     const std::int64_t first_sample = now_ - std::ssize(piece);
     for (SourceSlot& source : own.sources) {
         source.process(piece, first_sample, [&](const Detection& found) {
@@ -128,7 +135,6 @@ void Engine::add_cue(const Cue& cue) noexcept {
 }
 
 void Engine::on_target(const Cue& cue, const AudioBlock& block) noexcept {
-    const bool is_own_sound = outputs_.is_heard(cue.bird, cue.sample);
     Decision decision{
         .bird = static_cast<int>(cue.bird),
         .target = cue.index,
@@ -138,18 +144,51 @@ void Engine::on_target(const Cue& cue, const AudioBlock& block) noexcept {
         .lost_samples = block.lost_samples,
         .wall_ns = block.wall_ns + to_ns(cue.sample - block.first_sample, format().rate_hz),
         .score = static_cast<float>(cue.value),
-        .verdict = is_own_sound ? Verdict::kFeedback : Verdict::kNoRule};
+        .verdict = Verdict::kNoRule};
+    if (outputs_.is_heard(cue.bird, cue.sample)) {
+        decision.verdict = Verdict::kFeedback;
+    } else if (is_faint(decision)) {
+        decision.verdict = Verdict::kFaint;
+    }
+    const bool is_sung = decision.verdict == Verdict::kNoRule;
 
     birds_[cue.bird].last_target_sample = cue.sample;
     std::vector<ActiveRule>& rules = rules_of(cue.bird).rules;
     for (std::size_t i = 0; i < rules.size(); ++i) {
         if (rules[i].rule.config().target == cue.index) {
             decision.rule = static_cast<int>(i);
-            is_own_sound ? log(decision) : apply(rules[i], decision);
+            is_sung ? apply(rules[i], decision) : log(decision);
+            decision.loudness.reset();
         }
-        if (!is_own_sound) rules[i].rule.hear(cue.index, cue.sample);
+        if (is_sung) rules[i].rule.hear(cue.index, cue.sample);
     }
     if (decision.rule < 0) log(decision);
+}
+
+/// Also learns how loud the bird is, and notes that in the decision.
+bool Engine::is_faint(Decision& decision) noexcept {
+    Bird& own = birds_[decision.bird];
+    const std::int64_t sample = decision.sample;
+    // The rig's own sound would be taken for the bird's.
+    if (decision.target >= std::ssize(own.usual_loudness) ||
+        outputs_.is_heard(decision.bird, sample, std::llround(kLoudnessS * format().rate_hz))) {
+        return false;
+    }
+    const auto [below_usual_db, below_other_db] = own.rules.active().faint;
+    for (const Bird& other : birds_) {
+        if (below_other_db && is_louder_on(other.band, own.band, sample, *below_other_db)) {
+            return true;
+        }
+    }
+    const std::optional<Loudness> loudness = loudness_at(own.band, sample);
+    if (!loudness) return false;
+    UsualLoudness& usual = own.usual_loudness[decision.target];
+    const bool is_below_usual = below_usual_db && usual.is_far_above(*loudness, *below_usual_db);
+    if (!is_below_usual || !usual.is_settled()) {
+        usual.learn(*loudness);
+        decision.loudness = loudness;
+    }
+    return is_below_usual;
 }
 
 void Engine::apply(ActiveRule& active, Decision decision) noexcept {
@@ -291,6 +330,8 @@ void Engine::reset() noexcept {
         RuleSet& set = bird.rules.active();
         set.meters.reset();
         set.n_heard = 0;
+        bird.band.reset();
+        bird.bout_finder.reset();
         if (bird.rules.has_offer()) bird.rules.withdraw();
         for (SourceSlot& source : bird.sources) source.reset();
         for (ActiveRule& active : set.rules) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <cmath>
 #include <deque>
 #include <memory>
 #include <optional>
@@ -13,6 +14,7 @@
 #include "rig/engine/peak_meter.hpp"
 #include "rig/engine/rule_set.hpp"
 #include "rig/engine/trigger_source.hpp"
+#include "rig/song/bout_finder.hpp"
 #include "rig/stream/audio_processor.hpp"
 
 namespace birdcore {
@@ -22,11 +24,16 @@ namespace birdcore {
 /// Each piece of audio goes through three stages. Every bird's sources and syllable timers turn it
 /// into cues. The cues of all birds are judged in order of time, so that decisions do not depend
 /// on the block size. Then what is due is written to the output, on the very sample decided.
+/// Beside all that, a bout finder reports each bird's song for the recorder.
 class Engine final : public AudioProcessor {
 public:
     /// Things that went missing because a queue was full.
     struct Losses {
         std::int64_t n_decisions, n_recorded_samples;
+    };
+    struct HeardSong {
+        std::size_t bird;
+        BoutFinder::Song song;
     };
 
     /// `sources` has a list for each bird. `board` may be null.
@@ -37,6 +44,7 @@ public:
     /// Waits until the rendition's TTL has been written, so that a dropped one is logged as such.
     bool pop_decision(Decision& decision) noexcept;
     bool pop_undelivered(Outputs::Delayed& one) noexcept { return outputs_.pop_undelivered(one); }
+    bool pop_song(HeardSong& heard) noexcept { return songs_.pop(heard); }
     std::vector<float> take_audio() { return tap_ ? tap_->take() : std::vector<float>(); }
     /// The bird's first source, which is the one that can be replaced.
     SourceSlot& detector(std::size_t bird) { return birds_.at(bird).sources.at(0); }
@@ -46,6 +54,8 @@ public:
                      std::int64_t pause_samples);
     const RuleSlot& rules(std::size_t bird) const { return birds_.at(bird).rules; }
     PeakMeter& peak_meter(std::size_t bird) { return birds_.at(bird).peak_meter; }
+    /// The power of the room in the song's band; infinite while it is unknown.
+    [[nodiscard]] double room_power(std::size_t bird) const { return birds_.at(bird).room_power; }
     [[nodiscard]] Losses losses() const noexcept;
     /// When sample 0 was captured, judging by the latest block.
     [[nodiscard]] std::int64_t origin_wall_ns() const noexcept { return origin_wall_ns_; }
@@ -58,6 +68,10 @@ private:
         RuleSlot rules;
         std::deque<SourceSlot> sources;
         PeakMeter peak_meter;
+        SongBand band;
+        BoutFinder bout_finder;
+        std::vector<UsualLoudness> usual_loudness;  // by target
+        std::atomic<double> room_power{HUGE_VAL};
         std::optional<std::int64_t> last_target_sample;
     };
     struct Cue {
@@ -77,6 +91,7 @@ private:
     RuleSet& rules_of(std::size_t bird) noexcept { return birds_[bird].rules.active(); }
     void add_cue(const Cue& cue) noexcept;
     void on_target(const Cue& cue, const AudioBlock& block) noexcept;
+    bool is_faint(Decision& decision) noexcept;
     void on_syllable_edge(const Cue& cue) noexcept;
     void apply(ActiveRule& active, Decision decision) noexcept;
     void measure(Decision& decision, bool tested) noexcept;
@@ -89,6 +104,7 @@ private:
     void log(const Decision& decision) noexcept;
 
     SpscQueue<Decision> log_{16384};
+    SpscQueue<HeardSong> songs_{16384};
     std::unique_ptr<AudioTap> tap_;
     Outputs outputs_;
     std::deque<Bird> birds_;

@@ -11,6 +11,7 @@
 
 #include "rig/engine/criterion.hpp"
 #include "rig/engine/syllable_timer.hpp"
+#include "rig/song/faintness.hpp"
 #include "rig/stream/audio_processor.hpp"
 
 namespace birdcore {
@@ -57,6 +58,9 @@ struct BirdConfig {
     std::size_t speaker_channel = 0;
     std::optional<int> onset_target;  ///< onsets do not break a sequence that does not name them
     Limits limits;
+    FaintConfig faint;
+    /// For each target of the detector, from before a restart. Others are never faint.
+    std::vector<std::vector<Loudness>> earlier_loudness;
     std::vector<RuleConfig> rules;
     int rules_id = 0;  ///< tells these rules from any that replace them
 };

@@ -1,6 +1,7 @@
 #include "rig/engine/outputs.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "dsp/require.hpp"
@@ -8,7 +9,9 @@
 namespace birdcore {
 
 Outputs::Outputs(const EngineConfig& config, std::shared_ptr<TtlSink> board)
-    : n_outputs_(config.format.n_outputs), board_(std::move(board)) {
+    : n_outputs_(config.format.n_outputs),
+      board_(std::move(board)),
+      n_remembered_(std::llround(kLoudnessS * config.format.rate_hz)) {
     constexpr std::size_t kDeliveriesPerRule = 256;  // 25 a second through the longest delay
     constexpr std::size_t kSpareRules = 8;           // for those that are added while it runs
     std::size_t n_rules = kSpareRules;
@@ -39,14 +42,15 @@ bool Outputs::is_idle(std::size_t bird) const noexcept {
     return std::ranges::find(deliveries_, bird, &Delivery::bird) == deliveries_.end();
 }
 
-bool Outputs::is_heard(std::size_t bird, std::int64_t sample) const noexcept {
+bool Outputs::is_heard(std::size_t bird, std::int64_t sample,
+                       std::int64_t n_before) const noexcept {
     const Cage& own = cages_[bird];
     return std::ranges::any_of(deliveries_, [&](const Delivery& delivery) {
         const Cage& other = cages_[delivery.bird];
         const bool same_cage =
             other.channel == own.channel || other.speaker_channel == own.speaker_channel;
         return same_cage && !delivery.sound.empty() && sample > delivery.start &&
-               sample <= delivery.start + std::ssize(delivery.sound) + own.guard_samples;
+               sample - n_before <= delivery.start + std::ssize(delivery.sound) + own.guard_samples;
     });
 }
 
@@ -100,8 +104,9 @@ void Outputs::render(float* output, std::int64_t first_sample, std::size_t n_fra
         draw(delivery, output, first_sample, end);
     }
     std::erase_if(deliveries_, [&](const Delivery& delivery) {
-        const std::int64_t length = std::max<std::int64_t>(
-            delivery.actions->pulse_width_samples, std::ssize(delivery.sound) + longest_guard_);
+        const std::int64_t n_after = longest_guard_ + (delivery.sound.empty() ? 0 : n_remembered_);
+        const std::int64_t length = std::max<std::int64_t>(delivery.actions->pulse_width_samples,
+                                                           std::ssize(delivery.sound) + n_after);
         return delivery.start + length < end;
     });
 }

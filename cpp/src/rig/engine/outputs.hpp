@@ -31,8 +31,10 @@ public:
     /// Whether none of the bird's feedback is due, sounding or echoing.
     [[nodiscard]] bool is_idle(std::size_t bird) const noexcept;
 
-    /// Whether the bird's microphone may be picking up one of the rig's sounds at `sample`.
-    [[nodiscard]] bool is_heard(std::size_t bird, std::int64_t sample) const noexcept;
+    /// Whether the bird's microphone may be picking up one of the rig's sounds at `sample`, or may
+    /// have in the `n_before` samples before it. Sounds are remembered for kLoudnessS.
+    [[nodiscard]] bool is_heard(std::size_t bird, std::int64_t sample,
+                                std::int64_t n_before = 0) const noexcept;
     /// Whether there is room for a delivery, and its sound would not lie on top of another.
     [[nodiscard]] bool can_start(std::size_t bird, std::span<const float> sound,
                                  std::int64_t start) const noexcept;
@@ -71,7 +73,7 @@ private:
     std::size_t n_outputs_;
     std::shared_ptr<TtlSink> board_;
     std::vector<Cage> cages_;
-    std::int64_t longest_guard_ = 0;
+    std::int64_t longest_guard_ = 0, n_remembered_;
     std::vector<Delivery> deliveries_;  // never grows past the capacity reserved at construction
     SpscQueue<Delayed> pending_ttls_{4096};
 };

@@ -10,7 +10,8 @@ RuleSet::RuleSet(const BirdConfig& config, double rate_hz)
     : id(config.rules_id),
       meters(config, rate_hz),
       rate_limiter(config.limits, rate_hz),
-      guard_samples(config.limits.guard_samples) {
+      guard_samples(config.limits.guard_samples),
+      faint(config.faint) {
     constexpr double kRoomS = 0.1;  // for a syllable timer to find the level of the room
     for (const RuleConfig& rule : config.rules) {
         rules.push_back({Rule(rule, config.onset_target)});

@@ -30,6 +30,7 @@ struct RuleSet {
     RateLimiter rate_limiter;
     std::vector<ActiveRule> rules;
     std::int64_t guard_samples;
+    FaintConfig faint;
     std::int64_t warm_up_samples = 0;  ///< audio that it must hear before its meters are right
     std::int64_t n_heard = 0;          ///< since the timers were reset
 };

@@ -149,7 +149,7 @@ class Marker:
         wanted = {*targets, *(split_target(target)[0] for target in targets)}
         named = any(wanted.intersection(labels.label) for _, labels in labelled if labels)
         if not named and (notes := self.example_provenance()):
-            return self._by_example(recordings, targets, *_remembered_example(notes))
+            return self._by_example(recordings, targets, *remembered_example(notes))
         self._leave_out_all(errors, fatal=all(labels is None for _, labels in labelled))
         self._finder.check_table_was_used()
         lead_s = self.detector.lead_s if self.detector else 0.0
@@ -203,7 +203,7 @@ class Marker:
             self.leave_out(error)
 
 
-def _remembered_example(notes: Mapping[str, str]) -> tuple[Recording, float | None, float | None]:
+def remembered_example(notes: Mapping[str, str]) -> tuple[Recording, float | None, float | None]:
     """The example that a detector was trained with."""
     file, channel, *span = (notes.get(key) for key in _EXAMPLE_KEYS)
     with contextlib.suppress(ValueError):  # Provenance may have been edited.

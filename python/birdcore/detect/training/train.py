@@ -17,6 +17,8 @@ from birdcore.detect.intervals import interval_notes
 from birdcore.detect.limits import check_setting
 from birdcore.detect.marks.model import Marks
 from birdcore.detect.marks.sources import MarkedRecordings, Marker, MarkOptions
+from birdcore.detect.marks.template_learning import learn_templates
+from birdcore.detect.marks.templates import template_notes
 from birdcore.detect.model import DetectorModel
 from birdcore.detect.training.corpus import (
     Corpus,
@@ -31,6 +33,7 @@ from birdcore.detect.training.target_profile import TargetProfile
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.paths import PathLike
 from birdcore.io.recordings import OneRecording, Recordings
+from birdcore.motifs.example import band_top_hz
 from birdcore.progress import progress_bar
 
 _MOST_TARGETS = 32
@@ -120,13 +123,16 @@ def train(
     if start is not None:
         plan, start = continued_plan(start, plan, settings)
     rng = np.random.default_rng(seed)
-    corpus = load_corpus(_fast_enough(sources, plan, marker), plan, rng, marker.leave_out)
+    sources = _fast_enough(sources, plan, marker)
+    corpus = load_corpus(sources, plan, rng, marker.leave_out)
     with progress_bar("training", 1, show=progress) as advance:
         held_out = _fit(corpus, plan, start, rng, advance)
     for result in held_out.targets.values():
         _warn_if_unreliable(result)
     origin = {"recipe": recipe, "seed": str(seed), **marker.example_provenance()}
     origin |= interval_notes(marks, names)
+    high_hz = band_top_hz(min(source.rate_hz for source in sources))
+    origin |= template_notes(learn_templates([one.marks for one in sources], names, high_hz), names)
     provenance = _provenance(origin, settings, start, corpus, held_out)
     model = replace(held_out.model, provenance=provenance)
     return TrainedDetector(replace(held_out, model=model), marks, marker.failures)

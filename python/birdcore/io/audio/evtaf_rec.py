@@ -47,14 +47,20 @@ def parse_rec(text: str, name: str = ".rec") -> Rec:
     return Rec(values["adfreq"], int(values["chans"]), n_samples)
 
 
-def read_rec(cbin: Path, name: str) -> Rec:
-    """Read the ``.rec`` that lies beside a ``.cbin``."""
-    for suffix in (".rec", ".REC", ".Rec", cbin.suffix + ".rec"):
-        if (path := cbin.with_name(cbin.stem + suffix)).is_file():
+def rec_text(recording: Path) -> tuple[Path, str] | None:
+    """The ``.rec`` that lies beside a recording, and its text."""
+    for suffix in (".rec", ".REC", ".Rec", recording.suffix + ".rec"):
+        if (path := recording.with_name(recording.stem + suffix)).is_file():
             data = read_bytes(path, what=".rec file", max_bytes=MAX_REC_BYTES)
             # The settings are ASCII, so dropping other bytes reads every code page and UTF-16.
-            text = data.replace(b"\0", b"").decode("ascii", "ignore")
-            return parse_rec(text, str(Path(name).with_name(path.name)))
+            return path, data.replace(b"\0", b"").decode("ascii", "ignore")
+    return None
+
+
+def read_rec(cbin: Path, name: str) -> Rec:
+    """Read the ``.rec`` that lies beside a ``.cbin``."""
+    if found := rec_text(cbin):
+        return parse_rec(found[1], str(Path(name).with_name(found[0].name)))
     raise InputError(
         f"{name}: {cbin.stem}.rec is missing, and only it holds the rate and channel count; "
         "put it beside the .cbin"

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import unicodedata
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from birdcore.errors import BirdcoreError
 from birdcore.io.text import read_text
 from birdcore.rig.experiment.model import (
     DAY_S,
+    NEVER_FAINT,
     ONSET,
     RECORD_MODES,
     Bird,
     DetectorCopy,
     Experiment,
+    Faint,
     Hardware,
     Limits,
     Onsets,
     RecordingPlan,
+    Warnings,
 )
 from birdcore.rig.experiment.rules import MAX_CHANNEL, read_rule
 from birdcore.rig.experiment.toml_section import Section, numeric_keys
@@ -45,7 +50,7 @@ def read_experiment(path: Path) -> Experiment:
     version = top.integer("format_version", FORMAT_VERSION, 1, 1_000_000)
     if version > FORMAT_VERSION:
         top.fail("format_version", f"version {version} needs a newer birdcore; this one reads 1")
-    top.allow("bird", "audio", "board", "limits", "recording", "seed", "format_version")
+    top.allow("bird", "audio", "board", "limits", "recording", "warnings", "seed", "format_version")
     sections = top.tables("bird")
     if not 1 <= len(sections) <= MAX_BIRDS:
         top.fail(None, f"has {len(sections)} birds; give 1 to {MAX_BIRDS} [[bird]] tables")
@@ -53,6 +58,7 @@ def read_experiment(path: Path) -> Experiment:
     experiment = Experiment(
         hardware=_hardware(top),
         recording=_recording(top),
+        warnings=_warnings(top),
         birds=tuple(_bird(section, limits) for section in sections),
         seed=top.integer("seed", Experiment.seed, *SEEDS),
         text=text,
@@ -107,6 +113,21 @@ def _recording(top: Section) -> RecordingPlan:
     return RecordingPlan(mode, **table.numbers(RecordingPlan))
 
 
+def _warnings(top: Section) -> Warnings:
+    table = top.table("warnings", "command", *numeric_keys(Warnings))
+    if not isinstance(table.values.get("command", []), list):
+        table.fail("command", 'no shell reads it, so give a list, as in ["notify-send", "rig 2"]')
+    if command := table.texts("command"):
+        name = os.path.expanduser(command[0])
+        beside = os.path.abspath(top.path.parent / name)
+        if (program := shutil.which(beside) or shutil.which(name)) is None:
+            table.fail("command", f"{name!r} is no program beside this file or on the PATH")
+        if program.lower().endswith((".bat", ".cmd")):
+            table.fail("command", "a batch file would run the warning's text; use another script")
+        command[0] = os.path.abspath(program)
+    return Warnings(tuple(command), top.path.parent.absolute(), **table.numbers(Warnings))
+
+
 def _limits(parent: Section, usual: Limits) -> Limits:
     table = parent.table("limits", "hours", *numeric_keys(Limits))
     hours_s = tuple(_hours(table, text) for text in table.texts("hours"))
@@ -123,7 +144,10 @@ def _hours(table: Section, text: str) -> tuple[float, float]:
 
 
 def _bird(section: Section, limits: Limits) -> Bird:
-    section.allow("name", "channel", "detector", "rule", "speaker_channel", "onsets", "limits")
+    section.allow(
+        *("name", "channel", "detector", "rule", "speaker_channel"),
+        *("onsets", "limits", "faint", "adapt"),
+    )
     name = unicodedata.normalize("NFC", section.text("name"))  # macOS types accents in two parts
     if not _FOLDER_NAME.fullmatch(name):
         section.fail(
@@ -132,16 +156,21 @@ def _bird(section: Section, limits: Limits) -> Bird:
             ". + - _ # ( ), beginning and ending with a letter or digit",
         )
     channel = section.integer("channel", 0, 0, MAX_CHANNEL)
+    may_lack_one = "onsets" in section or "rule" not in section
     bird = Bird(
         name=name,
         channel=channel,
         speaker_channel=section.integer("speaker_channel", channel, 0, MAX_CHANNEL),
-        detector=_detector(section) if "detector" in section or "onsets" not in section else None,
+        detector=_detector(section) if "detector" in section or not may_lack_one else None,
         onsets=_onsets(section) if "onsets" in section else None,
         limits=_limits(section, limits),
+        faint=_faint(section),
+        adapt=section.flag("adapt", Bird.adapt),
         place=section.place("channel"),
         speaker_place=section.place("speaker_channel"),
     )
+    if bird.adapt and bird.detector is None:
+        section.fail("adapt", 'there is no detector to retrain; add detector = "..."')
     if bird.targets.count(ONSET) > 1:
         section.fail("onsets", f"the detector has its own target {ONSET!r}; rename that one")
     tables = section.tables("rule")
@@ -160,6 +189,15 @@ def _detector(bird: Section) -> DetectorCopy:
         return DetectorCopy.of(path)
     except BirdcoreError as error:
         bird.fail("detector", str(error))
+
+
+def _faint(bird: Section) -> Faint:
+    if not isinstance(bird.values.get("faint"), dict):
+        return Faint() if bird.flag("faint", True) else NEVER_FAINT
+    table = bird.table("faint", *numeric_keys(Faint))
+    off: dict[str, Any] = {key: None for key, value in table.values.items() if value is False}
+    margins = replace(table, values={k: v for k, v in table.values.items() if k not in off})
+    return Faint(**off, **margins.numbers(Faint))
 
 
 def _onsets(bird: Section) -> Onsets:

@@ -6,6 +6,7 @@ import hashlib
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -148,6 +149,13 @@ class Rule:
     pitch_place: str = field(default="", repr=False)
 
     @property
+    def sound_s(self) -> float:
+        """How long its sound lasts; 0 if it has none."""
+        if isinstance(self.sound, Sound):
+            return len(self.sound.audio) / self.sound.rate_hz
+        return self.sound.duration_s if self.sound else 0.0
+
+    @property
     def criteria(self) -> tuple[Criterion, Criterion, Criterion]:
         """Pitch, duration and level, in the engine's order."""
         duration = self.duration.criterion if self.duration else Criterion()
@@ -170,6 +178,12 @@ class Limits:
     max_level_db: float = key(0.0, -120, 0)
     guard_s: float = key(0.05, 0, 5)
 
+    def is_open(self, time: datetime) -> bool:
+        """Whether a local time is within the hours of operation."""
+        day_s = 3600 * time.hour + 60 * time.minute + time.second
+        spans_s = self.hours_s or ((0, DAY_S),)
+        return any((day_s - a) % DAY_S < ((b - a) % DAY_S or DAY_S) for a, b in spans_s)
+
 
 @dataclass(frozen=True)
 class Onsets:
@@ -177,6 +191,17 @@ class Onsets:
 
     preset: str = "birdsong"
     min_interval_s: float | None = key(None, 0.001, 10)
+
+
+@dataclass(frozen=True)
+class Faint:
+    """When a rendition is too quiet to be this bird's. None turns a test off."""
+
+    below_usual_db: float | None = key(12.0, 1, 120)
+    below_other_db: float | None = key(6.0, 1, 120)
+
+
+NEVER_FAINT = Faint(None, None)
 
 
 @dataclass(frozen=True)
@@ -190,6 +215,8 @@ class Bird:
     onsets: Onsets | None = None
     rules: tuple[Rule, ...] = ()
     limits: Limits = Limits()
+    faint: Faint = Faint()
+    adapt: bool = False
     place: str = field(default="", repr=False)
     """Where the user set the channel, for messages."""
     speaker_place: str = field(default="", repr=False)
@@ -232,15 +259,28 @@ class RecordingPlan:
 
 
 @dataclass(frozen=True)
+class Warnings:
+    """When the rig warns about a bird, and what it runs on any warning."""
+
+    command: tuple[str, ...] = field(default=(), repr=False)  # It may hold a password.
+    folder: Path | None = None  # in which it runs
+    min_share_found: float = key(0.8, 0, 0.95)
+    max_share_false: float = key(0.2, 0.05, 1)
+    level_change_db: float = key(8.0, 1, 200)
+    max_silence_s: float | None = key(None, 1, 365 * DAY_S)
+
+
+@dataclass(frozen=True)
 class Experiment:
     """Everything that a run needs, checked."""
 
     birds: tuple[Bird, ...]
     hardware: Hardware = Hardware()
     recording: RecordingPlan = RecordingPlan()
+    warnings: Warnings = Warnings()
     seed: int = 0
     text: str | None = field(default=None, repr=False)
-    """The experiment file; None when the user gave only a detector."""
+    """The experiment file; None when the user gave only a detector, or nothing."""
     pulses_are_default: bool = field(default=False, repr=False)
     """Nobody asked for the audio pulses, so a device without outputs is no error."""
 

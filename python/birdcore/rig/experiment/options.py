@@ -13,9 +13,17 @@ from typing import Any, TypeAlias, TypedDict
 from birdcore.detect.detector import DetectorLike
 from birdcore.errors import UsageError
 from birdcore.io.paths import local_path
-from birdcore.rig.experiment.file import BLOCKS, LATENCIES_S, RATES_HZ, SEEDS, read_experiment
+from birdcore.rig.experiment.file import (
+    BLOCKS,
+    LATENCIES_S,
+    MAX_BIRDS,
+    RATES_HZ,
+    SEEDS,
+    read_experiment,
+)
 from birdcore.rig.experiment.model import (
     FIRST_PIN,
+    NEVER_FAINT,
     PULSE_WIDTHS_S,
     RECORD_MODES,
     Bird,
@@ -26,12 +34,12 @@ from birdcore.rig.experiment.model import (
 from birdcore.rig.experiment.rules import MAX_CHANNEL, PINS
 from birdcore.rig.experiment.toml_section import suggest
 
-Setup: TypeAlias = DetectorLike
-"""The path of an experiment file or of a detector, or a detector in memory."""
+Setup: TypeAlias = DetectorLike | None
+"""The path of an experiment file or of a detector, a detector in memory, or None only to record."""
 
 
 class RigOptions(TypedDict, total=False):
-    """Settings that override an experiment file's. The last four are for a detector alone."""
+    """Settings that override an experiment file's. Those from `channel` on replace one."""
 
     device: str | int | None
     output_device: str | int | None
@@ -42,6 +50,8 @@ class RigOptions(TypedDict, total=False):
     record: str | None
     seed: int | None
     channel: int | None
+    n_birds: int | None
+    faint: bool | None
     pins: Sequence[int] | None
     pulse_channels: Sequence[int] | None
     pulse_width_s: float | None
@@ -49,13 +59,14 @@ class RigOptions(TypedDict, total=False):
 
 _EXPERIMENT_SUFFIXES = (".toml", ".toml.txt")  # Notepad adds the second
 _HARDWARE = ("device", "output_device", "rate_hz", "block_samples", "latency_s", "board")
-_DETECTOR_ONLY = ("channel", "pins", "pulse_channels", "pulse_width_s")
+_WITHOUT_A_FILE = ("channel", "n_birds", "faint", "pins", "pulse_channels", "pulse_width_s")
 _RANGES: dict[str, tuple[str, type, tuple[float, float]]] = {
     "rate_hz": ("--rate", Real, RATES_HZ),
     "block_samples": ("--block", Integral, BLOCKS),
     "latency_s": ("--latency", Real, LATENCIES_S),
     "seed": ("--seed", Integral, SEEDS),
     "channel": ("--channel", Integral, (0, MAX_CHANNEL)),
+    "n_birds": ("--birds", Integral, (1, MAX_BIRDS)),
     "pins": ("--pin", Integral, PINS),
     "pulse_channels": ("--pulse-channel", Integral, (0, MAX_CHANNEL)),
     "pulse_width_s": ("--pulse-width", Real, PULSE_WIDTHS_S),
@@ -73,13 +84,15 @@ def load_experiment(setup: Setup, options: RigOptions) -> Experiment:
     """The experiment, with the options in place of its own settings."""
     given = _checked(options)
     if path := experiment_path(setup):
-        for name in _DETECTOR_ONLY:
+        for name in _WITHOUT_A_FILE:
             if name in given:
                 raise UsageError(f"{_called(name)} is for a detector alone; set it in {setup}")
         experiment = read_experiment(path)
+    elif setup is None:
+        experiment = _for_recording(given)
     else:
         experiment = _for_detector(DetectorCopy.of(setup), given)
-    return replace(
+    experiment = replace(
         experiment,
         hardware=replace(experiment.hardware, **{k: given[k] for k in _HARDWARE if k in given}),
         recording=replace(
@@ -87,10 +100,15 @@ def load_experiment(setup: Setup, options: RigOptions) -> Experiment:
         ),
         seed=given.get("seed", experiment.seed),
     )
+    for bird in experiment.birds if experiment.recording.mode == "off" else ():
+        if bird.adapt or not bird.targets:
+            lack = "no bouts to retrain on" if bird.adapt else "nothing to do without a detector"
+            raise UsageError(f"recording is off, which leaves {lack} for {bird.name}; turn it on")
+    return experiment
 
 
 def _called(name: str) -> str:
-    return f"{name} ({_RANGES[name][0]})"
+    return f"{name} ({_RANGES[name][0] if name in _RANGES else f'--no-{name}'})"
 
 
 def _checked(options: RigOptions) -> dict[str, Any]:
@@ -125,9 +143,22 @@ def _per_target(name: str, values: list[int], targets: tuple[str, ...]) -> list[
     return list(values) if len(values) > 1 else [values[0] if values else None] * len(targets)
 
 
+def _for_recording(given: dict[str, Any]) -> Experiment:
+    """A bird on each channel, whose song is saved."""
+    for name in ("pins", "pulse_channels", "pulse_width_s"):
+        if name in given:
+            raise UsageError(f"{_called(name)} needs a detector; without one song is only saved")
+    channels = range(first := given.get("channel", 0), first + given.get("n_birds", 1))
+    return Experiment(tuple(Bird(f"channel{n}", n, n, None, place="--birds") for n in channels))
+
+
 def _for_detector(detector: DetectorCopy, given: dict[str, Any]) -> Experiment:
     """Every target triggers: on the board if there is one, else as a pulse on an audio output."""
     channel, has_board = given.get("channel", 0), "board" in given
+    if "n_birds" in given:
+        raise UsageError(
+            f"{_called('n_birds')} only records; several detectors need an experiment file"
+        )
     if given.get("pins") and not has_board:
         raise UsageError("a pin needs a trigger box; add --board PORT, or --board auto")
     pins = given.get("pins", [FIRST_PIN + channel] if has_board else [])
@@ -154,4 +185,5 @@ def _for_detector(detector: DetectorCopy, given: dict[str, Any]) -> Experiment:
     )
     stem = re.sub(r"[^\w.+-]+", "_", detector.path.stem).strip(".") if detector.path else ""
     bird = Bird(stem[:64] or "bird", channel, channel, detector, rules=rules, place="--channel")
+    bird = bird if given.get("faint", True) else replace(bird, faint=NEVER_FAINT)
     return Experiment((bird,), pulses_are_default="pulse_channels" not in given)

@@ -1,16 +1,21 @@
-"""The health of a running rig."""
+"""The state of a running rig, and the faults of its audio."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from birdcore.devices.stream import AudioStream
 from birdcore.devices.trigger_box import TriggerBoard
 from birdcore.rig.engine import Engine
+from birdcore.rig.health.watch import HealthWatch
 from birdcore.rig.record.writer import Run
+
+SIGN_OF_LIFE_S = 3600.0
+"""A running rig writes to its log this often, so that a report can tell when it has died."""
 
 _N_RECENT = 10  # checks that levels and load are taken over: about a second
 _MAX_DROPOUT_LINES = 10  # a minute; further dropouts are summed
@@ -28,6 +33,10 @@ class BirdStatus:
     n_clipped_samples: int
     counts: dict[str, dict[str, int]]
     """For each target: heard, delivered, catch and withheld."""
+    song_s: float = 0.0
+    """How much the bird has sung."""
+    found: dict[str, tuple[int, int]] | None = None
+    """For each target: how many renditions were found, and how many the second opinion counts."""
 
 
 @dataclass(frozen=True)
@@ -57,19 +66,23 @@ class RigStatus:
     def __str__(self) -> str:
         birds = (
             f"{bird.name}: peak {bird.peak_db:.0f} dB, {bird.n_clipped_samples} clipped, "
-            + describe_counts(bird.counts)
+            + describe_counts(bird.counts, bird.song_s, bird.found or {})
             for bird in self.birds
         )
         return "; ".join([self.health, *birds])
 
 
-def describe_counts(counts: dict[str, dict[str, int]]) -> str:
-    """Such as "c+30ms 12 (9 delivered, 1 catch)"."""
-    return ", ".join(
+def describe_counts(
+    counts: dict[str, dict[str, int]], song_s: float, found: Mapping[str, tuple[int, int]]
+) -> str:
+    """Such as "c+30ms 12 (9 delivered, 1 catch), 14 s of song, found 12 of 13 c+30ms"."""
+    parts = [
         f"{target} {n['heard']} ({n['delivered']} delivered"
         + (f", {n['catch']} catch)" if n["catch"] else ")")
         for target, n in counts.items()
-    )
+    ]
+    shares = [f"found {n} of {n_sung} {target}" for target, (n, n_sung) in found.items() if n_sung]
+    return ", ".join([*parts, f"{song_s:.0f} s of song", *shares])
 
 
 def _clock_reading() -> tuple[float, int]:
@@ -84,15 +97,21 @@ class Monitor:
     """Logs what goes wrong with the audio. One thread calls `check`; any may ask for `status`."""
 
     def __init__(
-        self, engine: Engine, run: Run, stream: AudioStream, board: TriggerBoard | None
+        self,
+        engine: Engine,
+        run: Run,
+        stream: AudioStream,
+        board: TriggerBoard | None,
+        health: HealthWatch,
     ) -> None:
+        self._health = health
         self._engine, self._run, self._stream, self._board = engine, run, stream, board
         self._birds = engine.experiment.birds
         self._latest = engine.status()
         self._recent = deque([self._latest], maxlen=_N_RECENT)
         self._peaks = [deque([0.0], maxlen=_N_RECENT) for _ in self._birds]
         self._priority_told = False
-        self._minute_began = self._second_began = time.monotonic()
+        self._hour_began = self._minute_began = self._second_began = time.monotonic()
         self._minute_peaks = [0.0] * len(self._birds)
         self._clock = _clock_reading()
         self._told: dict[str, str] = {}
@@ -110,6 +129,9 @@ class Monitor:
             self._minute_began = now
             self._sum_up_dropouts()
             self._check_microphones()
+        if now - self._hour_began > SIGN_OF_LIFE_S:
+            self._hour_began = now
+            self._run.note(f"running: {self.status()}")
 
     def finish(self) -> None:
         """Log what is left, once the stream has closed."""
@@ -190,8 +212,10 @@ class Monitor:
                 else -math.inf,
                 n_clipped_samples=self._engine.n_clipped(i),
                 counts=self._run.counts(bird),
+                song_s=health.song_s,
+                found=dict(health.found),
             )
-            for i, bird in enumerate(self._birds)
+            for i, (bird, health) in enumerate(zip(self._birds, self._health.birds, strict=True))
         )
         return RigStatus(
             elapsed_s=(last.n_samples + last.lost_samples) / rate_hz,

@@ -6,6 +6,7 @@ import math
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Self, Unpack
@@ -20,15 +21,16 @@ from birdcore.rig.engine import Engine
 from birdcore.rig.events import RigEvent
 from birdcore.rig.experiment.model import DetectorCopy
 from birdcore.rig.experiment.options import RigOptions, Setup, experiment_path, load_experiment
+from birdcore.rig.health.watch import HealthWatch
 from birdcore.rig.live.detector_watch import DetectorWatch
 from birdcore.rig.live.event_feed import EventFeed
 from birdcore.rig.live.experiment_watch import ExperimentWatch
 from birdcore.rig.live.monitor import Monitor, RigStatus
 from birdcore.rig.live.wiring import describe, fit_to_device, wiring_faults
-from birdcore.rig.record.writer import Run
+from birdcore.rig.record.writer import STOPPED, Run
 from birdcore.rig.shutdown import stop_on_signals
 
-_WRITE_EVERY_S = 0.01
+_WRITE_EVERY_S, _HEALTH_EVERY_S = 0.01, 0.2
 _MAX_DURATION_S = 1e9
 
 
@@ -39,7 +41,7 @@ class Rig:
     milliseconds later. Messages go to the logger ``birdcore.rig`` and to the run's rig.log.
 
     Args:
-        setup: An experiment file (``.toml``) or a detector.
+        setup: An experiment file (``.toml``) or a detector. With None, song is only saved.
         output: The run folder. Without one, nothing is saved.
         resume: Continue the run in `output`, if there is one, with its running percentiles.
         history: The folder of an earlier run, whose renditions start the running percentiles.
@@ -47,7 +49,8 @@ class Rig:
         on_event: Called with each `RigEvent`, on a thread of its own.
         **options: `device`, `output_device`, `rate_hz`, `block_samples`, `latency_s`, `board`,
             `record` and `seed` override the experiment file. With a detector alone there are also
-            `channel`, `pins`, `pulse_channels` and `pulse_width_s`.
+            `channel`, `faint`, `pins`, `pulse_channels` and `pulse_width_s`. With None, there are
+            `n_birds` on the inputs from `channel` on.
     """
 
     def __init__(
@@ -132,7 +135,9 @@ class Rig:
         engine = self._engine = self._make_engine(board)
         run.keep_settings(route=self._route)
         run.begin_recording(engine)
-        self._watch = DetectorWatch(engine, run)
+        health = HealthWatch(run, is_live=True, is_stopping=self._ended.is_set)
+        exits.callback(health.close)
+        self._watch = DetectorWatch(engine, run, health, watch_files=True)
         self._edits = self._path and ExperimentWatch(
             self._path, self._options, engine, run, experiment.pin_widths_s
         )
@@ -154,10 +159,11 @@ class Rig:
             run.note(line)
         for line in wiring_faults(experiment, stream):
             run.fault(line)
-        monitor = self._monitor = Monitor(engine, run, stream, board)
+        monitor = self._monitor = Monitor(engine, run, stream, board, health)
         exits.callback(self._halt)
         self._spawn("rig monitor", lambda: self._monitor_loop(monitor, stream), self._audio_ended)
         self._spawn("rig writer", self._write, self._ended)
+        self._spawn("rig health", lambda: self._health_loop(health), threading.Event())
 
     def _spawn(self, name: str, work: Callable[[], None], done: threading.Event) -> None:
         def guarded() -> None:
@@ -192,12 +198,21 @@ class Rig:
                 self._engine.interrupt()  # settles renditions that wait for a syllable's end
             monitor.finish()
 
+    def _health_loop(self, health: HealthWatch) -> None:
+        try:
+            while not self._ended.wait(_HEALTH_EVERY_S):
+                health.check(self._engine)
+        except Exception as error:  # The experiment matters more than the watch over it.
+            self._run.fault(f"the rig can no longer tell what it misses, after {error!r}")
+            self._run.bouts = deque(maxlen=0)
+
     def _write(self) -> None:
         try:
             while not self._audio_ended.wait(_WRITE_EVERY_S):
                 self._run.drain(self._engine, self._feed.publish)
             self._run.drain(self._engine, self._feed.publish)
-            self._run.note(f"stopped: {self.status}")
+            self._run.end_recording()
+            self._run.note(f"{STOPPED}{self.status}")
         finally:
             self._feed.end()
 

@@ -1,6 +1,6 @@
-"""events.csv, which people open, sort, annotate and save, also while the rig adds to it.
+"""A log such as events.csv, which people open, sort, annotate and save, also while it grows.
 
-Each row goes first into a copy that is the rig's alone. events.csv is only ever appended to, in
+Each row goes first into a copy that is the rig's alone. The log is only ever appended to, in
 whatever form it has been saved, and gets back the rows that a save has cost it.
 """
 
@@ -17,7 +17,7 @@ from birdcore.io.tables.layout import Layout, read_layout
 from birdcore.io.tables.table import csv_line
 from birdcore.rig.record.appended_file import SYNC_S
 from birdcore.rig.record.folder import RunFolder
-from birdcore.rig.record.own_copy import OWN_COPY, is_beginning_of, lost_rows, note_complete
+from birdcore.rig.record.own_copy import is_beginning_of, lost_rows, note_complete, own_copy_of
 
 SETTLE_S = 0.5
 """A file that someone else has changed is left alone until it has been still for this long."""
@@ -45,13 +45,19 @@ class EventLog:
     """One thread writes. `report` hears of anything that happens to the file."""
 
     def __init__(
-        self, folder: RunFolder, columns: Sequence[str], report: Callable[[str], None]
+        self,
+        folder: RunFolder,
+        columns: Sequence[str],
+        report: Callable[[str], None],
+        name: str = "events.csv",
     ) -> None:
-        self.path, self._columns, self._report = folder.path / "events.csv", tuple(columns), report
-        self._copy = folder.open_log(OWN_COPY, report)
+        self.path, self._columns, self._report = folder.path / name, tuple(columns), report
+        self._copy_name = own_copy_of(name)
+        is_new = not (folder.path / self._copy_name).exists() and not self.path.exists()
+        self._copy = folder.open_log(self._copy_name, report)
         if self._copy.is_empty:
             self._copy.write(csv_line(columns))
-        if not folder.has_run:
+        if is_new:
             folder.claim(self.path)
             self.path.touch()
         self._layout: Layout | None = None  # None while the file is as the rig writes it
@@ -83,8 +89,8 @@ class EventLog:
         self._checker.join()
         if not self._is_complete:
             self._report(
-                f"{self.path} lacks its last rows. They are in {OWN_COPY}, where --resume and "
-                "birdcore report find them"
+                f"{self.path} lacks its last rows. They are in {self._copy_name}, where "
+                "--resume and birdcore report find them"
             )
         elif self._was_compared and _stamp(self.path) == self._seen:
             note_complete(self.path, self._n_passed_on)
@@ -171,7 +177,7 @@ class EventLog:
     def _get_in_step(self) -> None:
         self._unsent, self._layout = b"", None
         if self._seen is None:
-            self._report(f"{self.path} has gone, and is being written anew from {OWN_COPY}")
+            self._report(f"{self.path} has gone, and is being written anew from {self._copy_name}")
             self._begin_anew()
         elif not is_beginning_of(self.path, self._copy.path):
             if (layout := self._read_layout()) is None:
@@ -196,7 +202,9 @@ class EventLog:
         except InputError as error:
             if isinstance(error.__cause__, OSError):
                 raise error.__cause__ from None
-            names = (self.path.with_name(f"events-saved-{n}.csv") for n in itertools.count(1))
+            names = (
+                self.path.with_name(f"{self.path.stem}-saved-{n}.csv") for n in itertools.count(1)
+            )
             aside = self.path.rename(next(name for name in names if not name.exists()))
             self._report(f"{error}. It is kept as {aside.name}, and the log is written anew")
             return None
@@ -240,7 +248,9 @@ class EventLog:
                 f"{self.path} was saved without {n_rows} rows, which were added at its end"
             )
         if missing := [name for name in self._columns if name not in layout.positions]:
-            self._report(f"{self.path} has no column {missing[0]}; {OWN_COPY} has every column")
+            self._report(
+                f"{self.path} has no column {missing[0]}; {self._copy_name} has every column"
+            )
 
 
 def _whole_rows(data: bytes, *, as_is: bool) -> bytes:

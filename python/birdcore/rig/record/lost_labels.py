@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from pathlib import Path
 
 from birdcore._core.columns import NUMBER, TEXT
@@ -18,9 +18,14 @@ from birdcore.rig.record.recorder import parse_name, write_trigger_labels
 _KINDS = {"recording": TEXT, "recording_s": NUMBER, "target": TEXT, "reason": TEXT}
 
 
-def rebuild_labels(folder: Path, *, has_own_copy: bool) -> list[Path]:
-    """Write them from the log, and return the recordings. Labels that exist are never touched."""
-    unlabelled = {path.relative_to(folder).as_posix(): path for path in _unlabelled(folder)}
+def rebuild_labels(folder: Path, *, has_own_copy: bool, only_recorded: Set[str]) -> list[Path]:
+    """Write them from the log, and return the recordings. Labels that exist are never touched.
+
+    Birds that are `only_recorded` have no targets, and so no labels.
+    """
+    unlabelled = {
+        path.relative_to(folder).as_posix(): path for path in _unlabelled(folder, only_recorded)
+    }
     if not unlabelled:
         return []
     log = folder / (OWN_COPY if has_own_copy else "events.csv")
@@ -40,8 +45,10 @@ def rebuild_labels(folder: Path, *, has_own_copy: bool) -> list[Path]:
     return list(unlabelled.values())
 
 
-def _unlabelled(folder: Path) -> Iterator[Path]:
+def _unlabelled(folder: Path, only_recorded: Set[str]) -> Iterator[Path]:
     for bird in (folder / "recordings").glob("*/"):
+        if bird.name in only_recorded:
+            continue
         names, finder = set(os.listdir(bird)), LabelFinder()
         for name in sorted(name for name in names if name.endswith(".wav")):
             if name.removesuffix("wav") + "csv" in names or not (bird / name).stat().st_size:

@@ -15,9 +15,6 @@ from birdcore._core.columns import NUMBER, TEXT, UTC_TIME
 from birdcore.io.tables.layout import Layout, read_layout
 from birdcore.io.tables.long_table import Piece, read_pieces
 
-OWN_COPY = "state/all-events.csv"
-
-_LAST_SEEN = "state/last-seen.txt"
 _KINDS = {"start": NUMBER, "file": TEXT, "sample": NUMBER, "wall_time": UTC_TIME}
 # What tells rows apart, best first. A spreadsheet rounds long numbers and may reformat times.
 _IDENTITIES = (("start", "file", "sample"), ("start", "file", "wall_time"), ("start",))
@@ -25,6 +22,14 @@ _TAIL_BYTES = 1 << 16
 _ROWS_AT_ONCE = 1 << 18
 
 Keys = NDArray[np.uint64]
+
+
+def own_copy_of(name: str) -> str:
+    """Where in the run folder the rig keeps every row of a log."""
+    return f"state/all-{name}"
+
+
+OWN_COPY = own_copy_of("events.csv")
 
 
 class _Comparison(NamedTuple):
@@ -54,7 +59,7 @@ def lost_rows(
     kinds: dict[str, int],
 ) -> Iterator[Piece]:
     """The rows in the first `n_bytes` of the copy that the log lacks, with these columns read."""
-    own_layout = read_layout(copy, columns, (), "the rig's copy of events.csv")
+    own_layout = read_layout(copy, columns, (), f"the rig's copy of {log.name}")
     if n_bytes <= len(",".join(columns)) + 1 or _is_known_complete(log, n_bytes):
         return
     read_copy = partial(read_pieces, copy, own_layout, max_bytes=n_bytes, strict=False)
@@ -114,14 +119,18 @@ def note_complete(log: Path, n_bytes: int) -> None:
     """Remember that the log, as it is now, has every row in that much of the copy."""
     with contextlib.suppress(OSError):  # The next start then compares them again.
         if n_bytes > _TAIL_BYTES:  # A short copy is compared in no time.
-            (log.parent / _LAST_SEEN).write_text(_description(log, n_bytes))
+            _last_seen(log).write_text(_description(log, n_bytes))
 
 
 def _is_known_complete(log: Path, n_bytes: int) -> bool:
     try:
-        return (log.parent / _LAST_SEEN).read_text("latin-1") == _description(log, n_bytes)
+        return _last_seen(log).read_text("latin-1") == _description(log, n_bytes)
     except OSError:
         return False
+
+
+def _last_seen(log: Path) -> Path:
+    return log.parent / f"state/last-seen-{log.stem}.txt"
 
 
 def _description(log: Path, n_bytes: int) -> str:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,13 @@ def write_trigger_labels(
     write_labels(recording.with_suffix(".csv"), Labels(onsets_s, offsets_s, targets))
 
 
+class SavedFile(NamedTuple):
+    """A recording, and the engine's count at its first sample."""
+
+    path: Path
+    first_sample: int
+
+
 @dataclass
 class _Take:
     """One file. Positions are the engine's sample counts."""
@@ -60,7 +68,7 @@ class _Take:
 
 
 class Recorder:
-    """Call `hold` with new audio, `mark` for each event, then `write`."""
+    """Call `hold` with new audio, `mark` for each event and song, then `write`."""
 
     def __init__(
         self,
@@ -70,7 +78,10 @@ class Recorder:
         first_sample: int,
         time_of: Callable[[int], datetime],
         report: Callable[[str], None],
+        *,
+        has_targets: bool,
     ) -> None:
+        self._has_targets = has_targets
         self._folder, self._rate_hz = folder, rate_hz
         self._time_of, self._report = time_of, report
         self._continuous = plan.mode == "continuous"
@@ -94,8 +105,8 @@ class Recorder:
         while self._continuous and self._planned_until <= sample:
             self._begin(self._planned_until, self._planned_until + self._n_longest)
 
-    def mark(self, sample: int, label: str | None) -> tuple[Path, float] | None:
-        """Make sure that this moment is saved. Returns its file and its time there."""
+    def mark(self, sample: int, label: str | None) -> SavedFile | None:
+        """Make sure that this moment is saved, and return its file."""
         last = self._takes[-1] if self._takes else None
         if self._continuous:
             self._plan_continuous(sample - 1)
@@ -109,7 +120,7 @@ class Recorder:
             if take.start <= sample <= take.end and take.path and take.file:
                 if label is not None:
                     take.marks.add((sample, label))
-                return take.path, (sample - take.start) / self._rate_hz
+                return SavedFile(take.path, take.start)
         return None
 
     def write(self) -> None:
@@ -168,7 +179,7 @@ class Recorder:
             self._give_up(take, error)
 
     def _write_labels(self, take: _Take) -> None:
-        if take.path is None or take.n_labelled == len(take.marks):
+        if take.path is None or not self._has_targets or take.n_labelled == len(take.marks):
             return
         triggers = [((at - take.start) / self._rate_hz, label) for at, label in take.marks]
         write_trigger_labels(take.path, triggers, (take.written - take.start) / self._rate_hz)

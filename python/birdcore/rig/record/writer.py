@@ -20,14 +20,20 @@ from birdcore.rig.experiment.model import Bird, DetectorCopy, Experiment, Sound
 from birdcore.rig.history import History
 from birdcore.rig.overlap import OverlapWatch
 from birdcore.rig.record.appended_file import AppendedFile
+from birdcore.rig.record.bouts import HeardBout
 from birdcore.rig.record.event_log import EventLog
 from birdcore.rig.record.folder import RunFolder, check_run_format
 from birdcore.rig.record.history_file import HistoryFile, read_history, run_name
 from birdcore.rig.record.lost_labels import rebuild_labels
 from birdcore.rig.record.own_copy import OWN_COPY
-from birdcore.rig.record.recorder import Recorder
+from birdcore.rig.record.song_record import SongRecord
+from birdcore.rig.record.warning_command import WarningCommand
 
 logger = logging.getLogger("birdcore.rig")
+WARNING = "warning: "
+"""What a fault's line of rig.log has after its time."""
+STOPPED = "stopped: "
+"""Likewise, of the line with which a live run ends."""
 
 
 class Run:
@@ -52,7 +58,10 @@ class Run:
         self._events: EventLog | None = None
         self._log: AppendedFile | None = None
         self._history_file: HistoryFile | None = None
-        self._recorders: dict[str, Recorder] = {}
+        self._song: SongRecord | None = None
+        self.bouts: deque[HeardBout] = deque()
+        """Those that are over, for another thread to take."""
+        self._command = WarningCommand(lambda text: self.note(text, logging.WARNING))
         self._n_lost, self._n_edits = (0, 0), 0
         self._about: dict[str, Any] = {}
         earlier = None if history is None else local_path(history)
@@ -92,8 +101,9 @@ class Run:
                 say(f"{bird.name}, rule {rule.name}: resuming after {n} earlier renditions")
 
     def _rebuild_labels(self, folder: RunFolder, has_own_copy: bool) -> None:
+        bare = {bird.name for bird in self.experiment.birds if not bird.targets}
         try:
-            for path in rebuild_labels(folder.path, has_own_copy=has_own_copy):
+            for path in rebuild_labels(folder.path, has_own_copy=has_own_copy, only_recorded=bare):
                 self.note(f"{path.name} had no labels, as after a kill; they were rebuilt")
         except (BirdcoreError, OSError) as error:
             self.fault(f"some recordings have no labels, which could not be rebuilt: {error}")
@@ -114,14 +124,15 @@ class Run:
     def note(self, text: str, level: int = logging.INFO) -> None:
         """Put a line in rig.log and on the logger `birdcore.rig`. Any thread may."""
         if self._log:
-            self._log.write(
-                f"{datetime.now().astimezone().isoformat(timespec='milliseconds')} {text}\n"
-            )
+            now = datetime.now().astimezone().isoformat(timespec="milliseconds")
+            self._log.write(f"{now} {WARNING if level >= logging.WARNING else ''}{text}\n")
         logger.log(level, text)
 
     def fault(self, text: str) -> None:
         """Note something that the user should act on."""
         self.note(text, logging.WARNING)
+        if command := self.experiment.warnings.command:
+            self._command.send(command, self.experiment.warnings.folder, text)
 
     def keep_settings(self, **about: Any) -> None:
         """Store all that is needed to repeat the run."""
@@ -160,38 +171,26 @@ class Run:
 
     def begin_recording(self, engine: Engine) -> None:
         """Start on audio that begins at the engine's origin."""
-        if not (self.folder and self.keeps_audio):
-            return
-        origin = engine.origin
-
-        plan, folder = self.experiment.recording, self.folder.path / "recordings"
-        for bird in self.experiment.birds:
-            if origin.bird in (None, bird.name):
-                self._recorders[bird.name] = Recorder(
-                    folder / bird.name,
-                    plan,
-                    engine.rate_hz,
-                    origin.sample,
-                    engine.time_of,
-                    self.fault,
-                )
+        folder = self.folder.path if self.folder and self.keeps_audio else None
+        self._song = SongRecord(engine, folder, self.fault)
 
     def end_recording(self) -> None:
         """Finish the files that are open."""
-        while self._recorders:
-            self._recorders.popitem()[1].close()
+        song, self._song = self._song, None
+        if song:
+            self.bouts += song.close()
 
     def drain(
         self, engine: Engine, publish: Callable[[list[RigEvent]], None] | None = None
     ) -> list[RigEvent]:
         """Store what the engine has produced. `publish` gets the events before audio is written."""
-        audio = engine.take_audio()  # first, so that every event in it is known below
-        for bird in self.experiment.birds:
-            if recorder := self._recorders.get(bird.name):
-                recorder.hold(audio[:, bird.channel].copy())
-        events = [self._place(event, engine) for event in engine.take_events()]
+        song, start = self._song, self.folder.start if self.folder else 1
+        assert song is not None
+        song.hold()
+        events = [song.place(replace(event, start=start)) for event in engine.take_events()]
         for event in events:
-            self._overlaps.add(event)
+            if event.reason != "faint":
+                self._overlaps.add(event)
             key = event.bird, event.target
             self._counts[*key, event.outcome] += 1
             self._counts[*key, "heard"] += self._is_first_row(event)
@@ -201,8 +200,7 @@ class Run:
             self._history_file.flush()
         if publish and events:
             publish(events)
-        for recorder in self._recorders.values():
-            recorder.write()
+        self.bouts += song.write()
         if self._log:
             self._log.flush()
         return events
@@ -214,18 +212,6 @@ class Run:
             return False
         latest.append(place)
         return True
-
-    def _place(self, event: RigEvent, engine: Engine) -> RigEvent:
-        """The event with its start and its place in a recording."""
-        if not self.folder:
-            return event
-        event = replace(event, start=self.folder.start)
-        recorder = self._recorders.get(event.bird)
-        label = None if event.reason == "feedback" else event.target
-        if recorder and (place := recorder.mark(engine.origin.sample + event.sample, label)):
-            name = place[0].relative_to(self.folder.path).as_posix()
-            return replace(event, recording=name, recording_s=place[1])
-        return event
 
     def report_losses(self, engine: Engine) -> None:
         """Say what has gone missing since the last call."""
@@ -251,6 +237,7 @@ class Run:
         complete = self._events is None or self._events.close()
         if self._history_file:
             self._history_file.close()
+        self._command.close()
         if self._log:
             self._log.close()
         if self.folder:

@@ -1,0 +1,1 @@
+"""What the rig is missing: a second opinion on each bout, warnings, and retraining."""
