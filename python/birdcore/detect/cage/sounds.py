@@ -15,6 +15,9 @@ Hertz = NDArray[np.float64]
 Curve = NDArray[np.float32]
 _KNOTS_HZ = np.linspace(0, 10_000, 21)
 _NOTE_SAMPLES = 256  # Notes come in multiples of this, which keeps their FFTs quick.
+#: Many birds' notes glide fast or begin with noise. A detector that has heard none takes them for
+#: its own bird's noisy syllables.
+_GLIDE_SHARE, _NOISY_START_SHARE = 0.4, 0.3
 
 
 def synthetic_sounds(
@@ -89,9 +92,20 @@ def timbre(n_samples: int, rate_hz: float, peaks_hz: Hertz, rng: np.random.Gener
         peak_hz = max(200.0, peaks_hz[rng.integers(len(peaks_hz))]) * rng.uniform(0.92, 1.08)
         pitch_hz = peak_hz / int(rng.integers(1, 4 if is_whistle else 5))
     f0_hz = _pitch_contour(pitch_hz, n_samples, rng)
-    if is_whistle:
-        return _whistle(f0_hz, rate_hz, rng)
-    return shape_spectrum(_pulses(f0_hz, rate_hz, rng), rate_hz, rng, 1.0)
+    if rng.random() < _GLIDE_SHARE:
+        f0_hz = np.minimum(f0_hz * _glide(n_samples, rate_hz, rng), np.float32(0.45 * rate_hz))
+    sound = _whistle(f0_hz, rate_hz, rng) if is_whistle else _pulses(f0_hz, rate_hz, rng)
+    if rng.random() < _NOISY_START_SHARE:
+        start = sound[: round(rng.uniform(0.004, 0.02) * rate_hz)]
+        start[:] = rng.standard_normal(len(start)) * sound.std() * amplitude(rng.uniform(-12, 0))
+    return sound if is_whistle else shape_spectrum(sound, rate_hz, rng, 1.0)
+
+
+def _glide(n_samples: int, rate_hz: float, rng: np.random.Generator) -> Curve:
+    """Factors on pitch: 3 to 30 octaves a second, more often down, within an octave."""
+    time_s = np.arange(n_samples, dtype=np.float32) / np.float32(rate_hz) - np.float32(0.025)
+    octaves = np.clip(time_s * log_uniform(rng, 3, 30) * rng.choice([-1, -1, 1]), -1, 1)
+    return np.asarray(np.exp2(octaves), dtype=np.float32)
 
 
 def _whistle(f0_hz: Curve, rate_hz: float, rng: np.random.Generator) -> Audio:

@@ -16,6 +16,8 @@ _OPEN_S = 0.002
 _SHUT_BEFORE_S, _SHUT_AFTER_S = 0.014, 0.011
 #: Further than this from the crossing, the clock need only stay on the right side of it.
 _CLOCK_RANGE_S = 0.006
+#: In logits. They keep training at work on the cases that it only just gets right.
+_OPEN_MARGIN, _SHUT_MARGIN = 3.0, 1.0
 _AUXILIARY_WEIGHT = 0.3  # On the gates of auxiliary targets.
 
 
@@ -40,7 +42,9 @@ def loss(
     offsets_s = batch.offsets_s.swapaxes(0, 1)
     must_open = is_open(offsets_s, hop_s)
     weights = np.where(np.arange(gates.shape[2]) < n_targets, 1, _AUXILIARY_WEIGHT)
-    wrong = weights * jax.nn.softplus(jnp.where(must_open, 1 - gates, gates))
+    wrong = weights * jax.nn.softplus(
+        jnp.where(must_open, _OPEN_MARGIN - gates, _SHUT_MARGIN + gates)
+    )
     false = is_shut(offsets_s) * wrong
     timing = batch.clock_weights[:, None] * _clock_loss(clocks * hop_s, offsets_s, hop_s)
     return jnp.sum(must_open * wrong + false + timing) / gates.shape[1], false.sum(axis=(0, 2))

@@ -17,7 +17,9 @@ from birdcore.detect.training.robust.crops import Crops, CropShape
 from birdcore.detect.training.settings import Plan
 from birdcore.detect.training.target_profile import TargetProfile
 
-_CLEAN_SHARE = 0.2
+#: Invented sounds are mostly left clean. A clear sound that is nearly the target is then foreign,
+#: while a covered one gets the benefit of the doubt.
+_CLEAN_SHARE, _CLEAN_INVENTED_SHARE = 0.2, 0.7
 #: Of the other crops, the shares that get a cage mate, noise and bursts.
 _SHARES = np.array([0.6, 0.6, 0.2])
 _MATE_DB, _BURST_DB, _GAIN_DB = (-18.0, 3.0), (-8.0, 22.0), (-27.0, 12.0)
@@ -53,7 +55,7 @@ class Mixer:
     def mix(self, crops: Crops, mates: Crops, is_invented: NDArray[np.bool_]) -> Minibatch:
         """Some crops get the cage mate at the same index, which is as loud as the song."""
         rng, shape, n = self._rng, self._shape, len(crops.powers)
-        is_disturbed = rng.random(n) > _CLEAN_SHARE
+        is_disturbed = rng.random(n) > np.where(is_invented, _CLEAN_INVENTED_SHARE, _CLEAN_SHARE)
         has_mate, has_noise, has_bursts = is_disturbed & (rng.random((3, n)) < _SHARES[:, None])
         mate_db = rng.uniform(*_MATE_DB, n)
         noise_db = self._either(_FAINT_NOISE_DB, _LOUD_NOISE_DB, n)
