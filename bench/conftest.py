@@ -7,10 +7,13 @@ import os
 import statistics
 import subprocess
 import time
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+from birdcore import train
+from birdcore.io.recordings import find_recordings
 from support.fixtures import data_dir, simd_level  # noqa: F401
 
 ROOT = Path(__file__).parent.parent
@@ -39,6 +42,18 @@ def figure():
         }
 
     return record
+
+
+@pytest.fixture(scope="session")
+def trained(data_dir):
+    """trained("zebra-G402", "bcd", seed) is trained once on train/, or on its first files."""
+
+    @cache
+    def get(bird, syllables, seed, n_files=None):
+        recordings = find_recordings(data_dir / bird / "train")[:n_files]
+        return train(recordings, [f"{name}+30ms" for name in syllables], seed=seed)
+
+    return get
 
 
 @pytest.fixture

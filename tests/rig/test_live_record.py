@@ -1,11 +1,17 @@
 """What people and computers do to a running rig: edits, saves, kills and a clock that steps."""
 
+import os
+import signal
 import textwrap
+from pathlib import Path
 
-from birdcore import read_labels
+import numpy as np
+
+from birdcore import SyntheticFinch, read_labels
 from support.hardware.piped_rig import POLITE
 from support.hardware.simulated_board import wait_until
 from support.hardware.virtual_audio import AlsaFiles
+from support.health import sums, write_bird
 from support.saved_logs import SAVES, rows_of
 from support.whistles import whistles, write_experiment
 
@@ -95,3 +101,30 @@ def test_a_step_of_the_clock_is_logged(tmp_path):
                 time.sleep(0.02)
     """
     assert "clock stepped by +7200.0 s" in run_script(tmp_path, script)
+
+
+def test_a_live_rig_checks_its_bouts_in_a_helper_that_may_be_killed(
+    tmp_path, piped_rig, demo_folder
+):
+    path = write_bird(tmp_path, demo_folder / "detector.txt", top=POLITE)
+    rig, bird = piped_rig(path), SyntheticFinch(seed=3)
+
+    def sing_a_bout():
+        rig.sing(np.append(bird.bout(3).audio, whistles(" " * 15)))
+
+    def helpers():
+        tasks = Path(f"/proc/{rig.process.pid}/task").glob("*/children")
+        return [int(pid) for task in tasks for pid in task.read_text().split()]
+
+    sing_a_bout()
+    wait_until(lambda: sums(rig.run, "n_found")["c+30ms"] == 3)
+    os.kill(*helpers(), signal.SIGKILL)
+    sing_a_bout()
+    wait_until(lambda: "a bout got no second opinion" in rig.log())
+    sing_a_bout()
+    wait_until(lambda: sums(rig.run, "n_found")["c+30ms"] == 6)
+    assert len(rig.events()) == 9
+    (helper,) = helpers()
+    rig.kill()
+    status = Path(f"/proc/{helper}/status")
+    wait_until(lambda: not status.exists() or "zombie" in status.read_text())

@@ -25,14 +25,24 @@ LOWEST_SCORE = 0.3  #: Nothing below this is reported.
 _APART = 5  # frames between two matches
 _LEAST_SLACK = 2
 _MOST_HIDDEN = 0.25  # of a piece that still counts
+_HIDDEN_GAIN = 0.8  # of its usual correlation, in placing the pieces
+_SILENT, _PAUSE = 0.4, 31  # a mean feature, and frames
 #: The bird's latest renditions make up this share of what is sought. The rest keeps the moment put.
 _RECENT_SHARE = 0.7
-_FOLLOWING_RATE = 0.1  # for each rendition
+_FOLLOWING_RATES = 0.1, 0.25  # for a rendition that is as usual, and for one that is far from it
 
 
 def context_grid(high_hz: float) -> Grid:
     """Wider bands than a search for a motif has, so that a shift of pitch costs less."""
     return replace(search_grid(high_hz), n_bands=32)
+
+
+def pauses(frames: Floats) -> NDArray[np.bool_]:
+    """Which frames lie in a silence that is longer than the gaps within a motif."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+    is_silent = frames @ np.ones(frames.shape[1], np.float32) < _SILENT * frames.shape[1]
+    return np.asarray(maximum_filter1d(minimum_filter1d(is_silent, _PAUSE), _PAUSE))
 
 
 class Sightings(NamedTuple):
@@ -88,23 +98,37 @@ class Context:
     def find(self, frames: Floats, hidden: NDArray[np.bool_] | None = None) -> Sightings:
         """Every likeness in features that are padded with `N_FRAMES` at each end.
 
-        A piece that falls on `hidden` frames does not count. Half of them must be heard.
+        A piece does not count where it falls on `hidden` frames, nor a later one on a pause, as
+        when a motif is broken off. Half of them must be heard.
         """
         sought = self.frames
         if self.recent is not None:
             sought = sought + np.float32(_RECENT_SHARE) * (self.recent - sought)
-        gains = scores = correlate([sought[p.start : p.stop] for p in self.pieces], frames)
-        if hidden is not None and hidden.any():
-            n_hidden = np.append(0, np.cumsum(hidden))
-            for row, piece in zip(scores, self.pieces, strict=True):
-                n = piece.stop - piece.start
-                row[np.flatnonzero(n_hidden[n:] - n_hidden[:-n] > _MOST_HIDDEN * n)] = np.nan
-            gains = np.where(np.isnan(scores), 0.8 * self.usual[:, None], scores)
+        scores = correlate([sought[p.start : p.stop] for p in self.pieces], frames)
+        hidden = np.zeros(len(frames), dtype=bool) if hidden is None else hidden
+        n_hidden, n_unheard = (
+            np.append(0, np.cumsum(one)) for one in (hidden, hidden | pauses(frames))
+        )
+        for index, (row, piece) in enumerate(zip(scores, self.pieces, strict=True)):
+            may_be_unsung = (
+                index > self._own_piece + 1
+                and sought[piece.start : piece.stop].mean() > 2 * _SILENT
+            )
+            n, counts = piece.stop - piece.start, n_unheard if may_be_unsung else n_hidden
+            row[: len(counts) - n][counts[n:] - counts[:-n] > _MOST_HIDDEN * n] = np.nan
+        gains = np.where(np.isnan(scores), _HIDDEN_GAIN * self.usual[:, None], scores)
         totals = chain(gains, self.pieces, partial=False)
         places = self._places(totals, peaks(totals[0] / len(self.pieces), _APART, LOWEST_SCORE))
         correlations = scores[np.arange(len(self.pieces)), places]
-        is_heard = 2 * np.isnan(correlations).sum(axis=1) <= len(self.pieces)
+        is_heard = self.unheard_shares(correlations) <= 0.5
         return self._sightings(places[is_heard], correlations[is_heard])
+
+    def unheard_shares(self, correlations: Floats) -> Times:
+        """Of all the pieces or, if that is more, of those up to the moment, which tell most."""
+        is_unheard = np.isnan(correlations)
+        return np.maximum(
+            is_unheard.mean(axis=1), is_unheard[:, : self._own_piece + 1].mean(axis=1)
+        )
 
     def _places(self, totals: Floats, starts: Indices) -> Indices:
         """[chain, piece]: the start of each piece, on the best chains that begin at `starts`."""
@@ -132,8 +156,9 @@ class Context:
         own, centres = np.arange(N_FRAMES), [(p.start + p.stop) / 2 for p in self.pieces]
         return np.round(own + np.interp(own, centres, shifts)).astype(np.intp)
 
-    def following(self, rendition: Floats, hidden: NDArray[np.bool_]) -> Context:
+    def following(self, rendition: Floats, hidden: NDArray[np.bool_], score: float) -> Context:
         """The context after one more rendition, whose features are on the context's time axis."""
         recent = self.frames if self.recent is None else self.recent
-        rates = np.where(hidden, 0, _FOLLOWING_RATE).astype(np.float32)[:, None]
+        rate = np.clip(self.usual.mean() - score, *_FOLLOWING_RATES)
+        rates = np.where(hidden, 0, rate).astype(np.float32)[:, None]
         return replace(self, recent=recent + rates * (rendition - recent))

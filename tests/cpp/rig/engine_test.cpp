@@ -99,6 +99,8 @@ EngineConfig busy_config() {
     BirdConfig& bird = config.birds[0];
     bird.limits = {.max_per_minute = 1000, .min_interval_samples = 100, .guard_samples = 50};
     bird.rules[0].catch_fraction = 0.2;
+    bird.faint = {.below_usual_db = 3, .below_other_db = 6};
+    bird.earlier_loudness.resize(3);
     bird.rules[0].criteria[kLevelDb] = {.above_percentile = 30, .history = 9};
     RuleConfig timed{.target = 1, .actions = {.pulse_channel = 0, .pulse_width_samples = 16}};
     timed.syllable.emplace();

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from birdcore.detect.marks.model import Marks, Times, inside_spans, offsets_from_nearest
 from birdcore.detect.marks.templates import Template
 from birdcore.io.audio.source import AudioSource
-from birdcore.motifs.context import N_FRAMES, Context, Sightings, context_grid
+from birdcore.motifs.context import N_FRAMES, Context, Sightings, context_grid, pauses
 from birdcore.motifs.features import Floats, Grid, Indices, features, timing_grid
 from birdcore.motifs.presence import DOUBT_S
 from birdcore.motifs.refinement import Guess, refine
@@ -35,7 +35,7 @@ def is_sure(context: Context, found: Sightings) -> NDArray[np.bool_]:
     the best score. It also rises with the share of the context that is hidden.
     """
     rises = _TOWARD_BEST * max(0, found.scores.max(initial=0) - context.threshold)
-    doubts = np.isnan(found.correlations).mean(axis=1) * (context.usual.mean() - context.threshold)
+    doubts = context.unheard_shares(found.correlations) * (context.usual.mean() - context.threshold)
     return np.asarray(found.scores >= context.threshold + np.maximum(rises, doubts))
 
 
@@ -91,11 +91,11 @@ class Passage:
 
     def followed(self, template: Template, renditions: Sequence[Rendition]) -> Template:
         """The template, moved a little toward each of these renditions."""
-        contexts = list(template.contexts)
+        contexts, unheard = list(template.contexts), self.hidden | pauses(self.frames)
         for one in renditions:
             frames = np.clip(contexts[one.context].warp(one.shifts), 0, len(self.frames) - 1)
             contexts[one.context] = contexts[one.context].following(
-                self.frames[frames], self.hidden[frames]
+                self.frames[frames], unheard[frames], one.score
             )
         return replace(template, contexts=tuple(contexts))
 

@@ -54,15 +54,15 @@ class _Sample:
     unknown: Times
     is_complete: bool
 
-    def split(self, found: Sightings) -> tuple[Indices, Sightings, Floats]:
-        """Which true moments were sighted; their best sightings; the look-alikes' scores."""
+    def split(self, found: Sightings) -> tuple[Indices, Sightings, Sightings]:
+        """Which true moments were sighted; their best sightings; and the look-alikes."""
         found = found.at(np.argsort(-found.scores))
         apart = np.abs(offsets_from_nearest(found.frames, self.moments))
         true = found.at(apart <= _NEAR_FRAMES)
         nearest = np.abs(true.frames[:, None] - self.moments).argmin(axis=1)
         owners, best = np.unique(nearest, return_index=True)
         is_other = (apart > _APART_FRAMES) & ~inside_spans(found.frames, self.unknown)
-        return owners, true.at(best), found.scores[is_other]
+        return owners, true.at(best), found.at(is_other)
 
 
 def learn_templates(
@@ -142,8 +142,11 @@ def _contexts(sample: _Sample, grid: Grid) -> tuple[tuple[Context, ...], NDArray
     is_covered, is_matched, was_tried = np.zeros((3, n), dtype=bool)
     contexts: list[Context] = []
     n_worthwhile = max(_FEWEST_GAINED, _LEAST_GAINED_SHARE * n)
-    for _ in range(MOST_CONTEXTS):
-        if np.count_nonzero(is_open := ~is_covered & ~was_tried) < n_worthwhile:
+    for _ in range(2 * MOST_CONTEXTS):
+        if (
+            len(contexts) == MOST_CONTEXTS
+            or np.count_nonzero(is_open := ~is_covered & ~was_tried) < n_worthwhile
+        ):
             break
         seed = int(np.argmax(is_open * (likeness @ is_open)))
         was_tried[seed] = True
@@ -165,17 +168,20 @@ def _context(
     if (lone := Context.of(seed, grid)) is None:
         return None
     owners, found, _ = sample.split(lone.find(sample.frames))
-    if len(owners) < 2:
+    if _is_clear(found).sum() < 2:
         return None
     # Each is placed by its true moment, so that the seed's own error in it does not carry over.
     errors = np.round(sample.moments[owners] - found.frames).astype(np.intp)
     warps = [lone.warp(one) for one in (found.shifts + errors[:, None])[_is_clear(found)]]
     mean = replace(lone, frames=sample.frames.take(warps, axis=0, mode="clip").mean(axis=0))
-    owners, found, others = sample.split(mean.find(sample.frames))
-    if len(owners) < 2:
+    owners, found, alike = sample.split(mean.find(sample.frames))
+    if _is_clear(found).sum() < 2:
         return None
     clear = found.at(_is_clear(found))
     usual_score = float(np.median(clear.scores))
+    # A look-alike counts by the threshold that it would pass, which is higher if part is unheard.
+    unheard = mean.unheard_shares(alike.correlations)
+    others = np.sort((alike.scores - unheard * usual_score) / (1 - unheard))[::-1]
     # Those as good as renditions are renditions without a mark, unless there are many.
     n_unmarked = np.count_nonzero(others >= _CLEAR_SHARE * usual_score)
     if not sample.is_complete or n_unmarked <= math.ceil(_UNMARKED_SHARE * len(clear.scores)):
@@ -188,8 +194,11 @@ def _context(
 
 
 def _is_clear(found: Sightings) -> NDArray[np.bool_]:
-    """Which are near the second best score. The very best may be the seed's own."""
-    return np.asarray(found.scores >= _CLEAR_SHARE * np.sort(found.scores)[-2])
+    """Which are whole, and near the second best score. The very best may be the seed's own."""
+    scores = np.where(np.isnan(found.correlations).any(axis=1), 0, found.scores)
+    return np.asarray(
+        (scores > 0) & (scores >= _CLEAR_SHARE * np.sort(np.append(scores, [0, 0]))[-2])
+    )
 
 
 def _timing(stretches: Sequence[_Stretch], name: str, high_hz: float) -> Floats:

@@ -18,8 +18,8 @@ WINDOW = 30
 _MOST_FAINT_IN_A_ROW = 100
 #: A target is lost after this much song without it, and after this many of its usual intervals.
 _LOST_S, _LOST_INTERVALS, _NEVER_SUNG_S = 30.0, 30, 120.0
-_N_BOUTS, _ROOM_EVERY_S, _N_ROOM_READINGS = 6, 10.0, 30  # that show a change of level
-_ROOM_FACTOR = 1.5  # Rooms vary more than birds do.
+_N_BOUTS, _ROOM_EVERY_S, _N_ROOM_READINGS = 6, 5.0, 12  # that show a change of level
+_SONG_FACTOR = 1.5  # A bird that turns or changes its perch can change its level by 9 dB.
 _HOUR_S = 3600.0
 #: Without `max_silence_s`: of the hours of the day in which the bird has sung, and of any hours.
 _SILENT_DAY_S, _SILENT_S = 4 * _HOUR_S, 18 * _HOUR_S
@@ -108,8 +108,7 @@ class Alarms:
         self._room_due_s -= duration_s
         if self._room_due_s <= 0 and math.isfinite(room_db):
             self._room_due_s = _ROOM_EVERY_S
-            least_db = _ROOM_FACTOR * limits.level_change_db
-            if change_db := self._room_level.change_db(room_db, least_db):
+            if change_db := self._room_level.change_db(room_db, limits.level_change_db):
                 self._warn(
                     f"the level of the room has changed by {change_db:+.0f} dB; check the "
                     "microphone, its cable and its gain, and listen for a new noise"
@@ -185,7 +184,7 @@ class Alarms:
         self._singing_hours.add(now.hour)
         self._silent_s = self._silent_day_s = 0.0
         self._clear("silence", "", "the bird is singing again")
-        if change_db := self._song_level.change_db(level_db, limits.level_change_db):
+        if change_db := self._song_level.change_db(level_db, _SONG_FACTOR * limits.level_change_db):
             self._warn(
                 f"the level of the song has changed by {change_db:+.0f} dB; check the "
                 "microphone's place and gain"

@@ -45,6 +45,11 @@ class BirdHealth:
         """As the experiment has it now."""
         return self._run.experiment.birds[self._index]
 
+    @property
+    def templates(self) -> dict[str, Template]:
+        """As they have followed the song."""
+        return self._opinion.templates
+
     def note(self, text: str) -> None:
         """Log something about this bird."""
         self._run.note(self._about_bird(text))
@@ -77,13 +82,13 @@ class BirdHealth:
             self._warn_once(f"a bout got no second opinion: {error}")
             return held_back + self._unjudged() + ([CheckedBout(bout, {})] if bout else [])
         for target in own.targets if checked and bout else ():
-            if target not in self._opinion.templates:
+            if target not in self.templates:
                 self._warn_once(f"{target} has no template yet, so what is missed of it is unknown")
         return [*held_back, *checked]
 
     def count(self, checked: CheckedBout) -> float:
         """Take a bout into account, and return how much the bird itself sang in it."""
-        self.now, templates = checked.bout.wall_time, self._opinion.templates
+        self.now, templates = checked.bout.wall_time, self.templates
         song_s = self.alarms.own_song_s(checked, self.bird)
         self.song_s += song_s
         for target, opinion in checked.opinions.items():
@@ -105,7 +110,7 @@ class BirdHealth:
         current, bouts = self.wanted_detector() or own, self._need.take(own.targets)
         self.note(f"retraining on the last {sum(map(len, bouts))} bouts")
         seed = (self._run.experiment.seed + sum(n for _, n in self.found.values())) % 2**32
-        return own, (own.text, current.text, dict(self._opinion.templates), bouts, seed)
+        return own, (own.text, current.text, dict(self.templates), bouts, seed)
 
     def conclude(self, own: DetectorCopy, outcome: Candidate | BirdcoreError) -> None:
         """Take the result of a retraining that began from that detector of the user's."""
@@ -125,8 +130,8 @@ class BirdHealth:
     def keep_templates(self) -> None:
         """Store them as they have followed the song, for a resumed run."""
         own, folder = self._opinion_on, self._run.folder
-        if own and folder and self._opinion.templates:
-            notes = template_notes(self._opinion.templates, own.targets)
+        if own and folder and self.templates:
+            notes = template_notes(self.templates, own.targets)
             with contextlib.suppress(OSError):  # The detector's own serve instead.
                 folder.keep_state(self._state_name, json.dumps({own.fingerprint: notes}))
 
