@@ -4,11 +4,13 @@ import json
 import sys
 from dataclasses import replace
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from birdcore import Detector, InputError, OfflineRig, SyntheticFinch, replay
+from birdcore.detect.marks.from_templates import Passage
 from birdcore.detect.marks.templates import read_templates, template_notes
 from birdcore.io.audio.source import write_wav
 from birdcore.rig.experiment.model import Bird, Warnings
@@ -166,3 +168,12 @@ def test_nights_are_no_silence_but_a_silent_day_is():
             bout = HeardBout(0, None, (0, 5), (), np.empty((0, 2)), 3, -20, "", now, "", 0)
             alarms.add(CheckedBout(bout, {}), bird, Warnings(), {})
     assert said == [datetime(2026, 3, 4, 12)]
+
+
+def test_the_stored_first_version_of_a_template_still_finds_its_target(bouts):
+    text = (Path(__file__).parents[2] / "fixtures/template-v1.json").read_text()
+    (template,) = read_templates({"template0": text}, [TARGET]).values()
+    with bouts[0].recording().open() as source:
+        passage = Passage.read(source, template.high_hz, (0, source.duration_s), np.empty((0, 2)))
+    found_s = [one.time_s for one in passage.search(template)[0]]
+    np.testing.assert_allclose(found_s, bouts[0].labels.onsets_of("c") + 0.03, atol=0.005)

@@ -24,7 +24,7 @@ _RESTART = "stop the rig, and start it again with --resume"
 
 
 class ExperimentWatch:
-    """Call `check` a few times a second. Rules, limits and the seed can change; wiring cannot."""
+    """Call `check` a few times a second. All but the wiring can change."""
 
     def __init__(
         self,
