@@ -13,7 +13,7 @@ from birdcore.detect.evaluation.scoring import Trace
 from birdcore.detect.marks.model import Marks
 from birdcore.detect.model import DetectorModel
 
-_NEUTRAL_LOGITS = (-1.0, 4.2)  # Least and most, for a miss cost of 1.
+_NEUTRAL_LOGITS = (-1.0, 4.4)  # Least and most, for a miss cost of 1.
 _AMPLE_RENDITIONS = 25
 _LOGIT_REACH = 2.0  # A handful of held-out renditions cannot justify going further.
 _LOGIT_MARGIN = 1.0
@@ -23,7 +23,7 @@ def neutral_logit(gates: NDArray[np.float64], n_fitted: int, miss_cost: float) -
     """Where to look for a threshold: well below the gates of nearly all renditions."""
     least, most = _NEUTRAL_LOGITS
     # The fewer renditions were fitted, the further below them new ones will score.
-    most -= 3.3 * math.log(max(1, _AMPLE_RENDITIONS / n_fitted))
+    most -= 3.5 * math.log(max(1, _AMPLE_RENDITIONS / n_fitted))
     logit = np.clip(np.quantile(gates, 0.05) - 6 if len(gates) else most, least, most)
     return float(logit) - math.log(miss_cost)
 

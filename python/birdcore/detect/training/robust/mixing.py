@@ -28,7 +28,7 @@ _RIPPLES, _FORMANT_DB = np.arange(1, 9), 5.0  # Half-cycles across the band; the
 #: A moment this soon after a burst is neither positive nor negative.
 _DEAF_S = 0.02
 #: Timing is learnt mostly where the onset can be heard well.
-_CLEAR_BELOW_DB, _CLEAR_WEIGHT, _DISTURBED_WEIGHT = -20.0, 1.5, 0.3
+_CLEAR_BELOW_DB, _CLEAR_WEIGHT, _DISTURBED_WEIGHT = -20.0, 3.0, 0.3
 
 
 class Minibatch(NamedTuple):

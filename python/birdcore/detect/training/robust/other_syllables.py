@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans2
 
-from birdcore.detect.marks.from_labels import UNTYPED_LABELS
 from birdcore.detect.marks.model import Times, offsets_from_nearest
 from birdcore.detect.training.corpus import Corpus, Origin
 from birdcore.detect.training.excerpts import Excerpt
 from birdcore.detect.training.frames import Floats, frame_times_s, magnitudes
 from birdcore.detect.training.settings import Plan
 from birdcore.detect.training.target_profile import TargetProfile
+from birdcore.io.labels.model import UNTYPED_LABELS
 
 #: A syllable's auxiliary moment is this long after its onset.
 AFTER_ONSET_S = 0.03
