@@ -37,7 +37,8 @@ def test_gain_and_a_noisier_room_make_nothing_faint(tmp_path):
 
 
 def test_one_loud_accident_does_not_shut_the_bird_out(tmp_path):
-    assert not any(is_faint(replay(write_experiment(tmp_path), sung([-3] + [-25] * 9)))[4:])
+    table = replay(write_experiment(tmp_path, PULSE), sung([-3] + [-25] * 20))
+    assert is_faint(table) == [False] + [True] * 15 + [False] * 5
 
 
 def test_the_bird_takes_over_from_a_neighbour_who_sang_first(tmp_path):

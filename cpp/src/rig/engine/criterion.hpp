@@ -11,6 +11,7 @@ class RunningPercentile {
 public:
     explicit RunningPercentile(std::size_t capacity);
     void add(double value) noexcept;
+    void clear() noexcept { size_ = oldest_ = 0; }
     /// Needs at least one value.
     [[nodiscard]] double at(double percentile) const noexcept;
     [[nodiscard]] std::size_t size() const noexcept { return size_; }

@@ -182,13 +182,9 @@ bool Engine::is_faint(Decision& decision) noexcept {
     }
     const std::optional<Loudness> loudness = loudness_at(own.band, sample);
     if (!loudness) return false;
-    UsualLoudness& usual = own.usual_loudness[decision.target];
-    const bool is_below_usual = below_usual_db && usual.is_far_above(*loudness, *below_usual_db);
-    if (!is_below_usual || !usual.is_settled()) {
-        usual.learn(*loudness);
-        decision.loudness = loudness;
-    }
-    return is_below_usual;
+    if (own.usual_loudness[decision.target].is_faint(*loudness, below_usual_db)) return true;
+    decision.loudness = loudness;
+    return false;
 }
 
 void Engine::apply(ActiveRule& active, Decision decision) noexcept {

@@ -10,7 +10,8 @@ constexpr auto kLoudnessSteps = static_cast<std::int64_t>(kLoudnessS / SongBand:
 constexpr auto kRhythmSteps = static_cast<std::int64_t>(kRhythmS / SongBand::kStepS);
 /// Above the median, so that the bird takes over from a neighbour who happened to sing first.
 constexpr double kUsualPercentile = 70;
-constexpr std::size_t kSettled = 5;
+/// One loud accident must not shut the bird out: a few renditions give way to many faint ones.
+constexpr std::size_t kSettled = 5, kFaintPerKnown = 15;
 constexpr double kSameSound = 0.85;  // the correlation of two microphones' amplitudes
 constexpr double kRoomsDifferDb = 3;
 
@@ -56,12 +57,18 @@ UsualLoudness::UsualLoudness(const std::vector<Loudness>& earlier) {
     for (const Loudness& one : earlier) learn(one);
 }
 
-bool UsualLoudness::is_far_above(const Loudness& one, double margin_db) const noexcept {
-    return level_db_.size() > 0 && level_db_.at(kUsualPercentile) > one.level_db + margin_db &&
-           above_room_db_.at(kUsualPercentile) > one.above_room_db + margin_db;
+bool UsualLoudness::is_faint(const Loudness& one, std::optional<double> margin_db) noexcept {
+    const std::size_t n_known = level_db_.size();
+    if (margin_db && n_known > 0 && level_db_.at(kUsualPercentile) > one.level_db + *margin_db &&
+        above_room_db_.at(kUsualPercentile) > one.above_room_db + *margin_db) {
+        if (n_known >= kSettled || ++n_faint_in_row_ <= kFaintPerKnown * n_known) return true;
+        level_db_.clear();
+        above_room_db_.clear();
+    }
+    n_faint_in_row_ = 0;
+    learn(one);
+    return false;
 }
-
-bool UsualLoudness::is_settled() const noexcept { return level_db_.size() >= kSettled; }
 
 void UsualLoudness::learn(const Loudness& one) noexcept {
     level_db_.add(one.level_db);

@@ -39,12 +39,13 @@ public:
     /// `earlier` are from before a restart, oldest first.
     explicit UsualLoudness(const std::vector<Loudness>& earlier);
 
-    [[nodiscard]] bool is_far_above(const Loudness& one, double margin_db) const noexcept;
-    /// Until then faint renditions are learnt too, or one loud accident would shut the bird out.
-    [[nodiscard]] bool is_settled() const noexcept;
-    void learn(const Loudness& one) noexcept;
+    /// Whether a rendition is that far below the usual. If it is not, it is learnt.
+    bool is_faint(const Loudness& one, std::optional<double> margin_db) noexcept;
 
 private:
+    void learn(const Loudness& one) noexcept;
+
+    std::size_t n_faint_in_row_ = 0;
     RunningPercentile level_db_{kHistory}, above_room_db_{kHistory};
 };
 

@@ -266,7 +266,7 @@ class Warnings:
     folder: Path | None = None  # in which it runs
     min_share_found: float = key(0.8, 0, 0.95)
     max_share_false: float = key(0.2, 0.05, 1)
-    level_change_db: float = key(8.0, 1, 200)
+    level_change_db: float = key(15.0, 1, 200)
     max_silence_s: float | None = key(None, 1, 365 * DAY_S)
 
 

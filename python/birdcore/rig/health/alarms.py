@@ -19,7 +19,6 @@ _MOST_FAINT_IN_A_ROW = 100
 #: A target is lost after this much song without it, and after this many of its usual intervals.
 _LOST_S, _LOST_INTERVALS, _NEVER_SUNG_S = 30.0, 30, 120.0
 _N_BOUTS, _ROOM_EVERY_S, _N_ROOM_READINGS = 6, 5.0, 12  # that show a change of level
-_SONG_FACTOR = 1.5  # A bird that turns or changes its perch can change its level by 9 dB.
 _HOUR_S = 3600.0
 #: Without `max_silence_s`: of the hours of the day in which the bird has sung, and of any hours.
 _SILENT_DAY_S, _SILENT_S = 4 * _HOUR_S, 18 * _HOUR_S
@@ -29,24 +28,30 @@ class _LevelWatch:
     """Compares the latest levels with those before them."""
 
     def __init__(self, n_recent: int) -> None:
-        self._n_recent, self._levels_db = n_recent, deque[float](maxlen=10 * n_recent)
+        self._n_recent = n_recent
+        self._since_warning = deque[float](maxlen=10 * n_recent)
+        self._since_note = deque[float](maxlen=10 * n_recent)
 
     @property
     def usual_db(self) -> float:
-        return statistics.median(self._levels_db) if self._levels_db else -math.inf
+        return statistics.median(self._since_warning) if self._since_warning else -math.inf
 
-    def change_db(self, level_db: float, least_db: float) -> float:
-        """Take a level. Returns a change of at least `least_db`, once, or else 0."""
-        self._levels_db.append(level_db)
-        levels_db, n = list(self._levels_db), self._n_recent
-        if len(levels_db) < 2 * n:
+    def add(self, level_db: float, limit_db: float) -> float:
+        """Take a level. Returns a change of half the limit or more, once, or else 0."""
+        large_db = self._change_db(self._since_warning, level_db, limit_db)
+        small_db = self._change_db(self._since_note, level_db, limit_db / 2)
+        return large_db or small_db * (abs(small_db) < limit_db)
+
+    def _change_db(self, levels_db: deque[float], level_db: float, least_db: float) -> float:
+        levels_db.append(level_db)
+        if len(levels_db) < 2 * (n := self._n_recent):
             return 0.0
-        before_db = statistics.median(levels_db[:-n])
-        changes_db = [one - before_db for one in levels_db[-n:]]
+        before_db = statistics.median(list(levels_db)[:-n])
+        changes_db = [one - before_db for one in list(levels_db)[-n:]]
         change_db = statistics.median(changes_db)
         if abs(change_db) < least_db or min(one / change_db for one in changes_db) < 0.4:
             return 0.0  # It is small, or not all of them show it yet.
-        self._levels_db.clear()
+        levels_db.clear()
         return change_db
 
 
@@ -108,11 +113,7 @@ class Alarms:
         self._room_due_s -= duration_s
         if self._room_due_s <= 0 and math.isfinite(room_db):
             self._room_due_s = _ROOM_EVERY_S
-            if change_db := self._room_level.change_db(room_db, limits.level_change_db):
-                self._warn(
-                    f"the level of the room has changed by {change_db:+.0f} dB; check the "
-                    "microphone, its cable and its gain, and listen for a new noise"
-                )
+            self._check_level("room", self._room_level, room_db, limits)
         if not self._singing_hours:
             return
         self._silent_s += duration_s
@@ -184,8 +185,13 @@ class Alarms:
         self._singing_hours.add(now.hour)
         self._silent_s = self._silent_day_s = 0.0
         self._clear("silence", "", "the bird is singing again")
-        if change_db := self._song_level.change_db(level_db, _SONG_FACTOR * limits.level_change_db):
-            self._warn(
-                f"the level of the song has changed by {change_db:+.0f} dB; check the "
-                "microphone's place and gain"
-            )
+        self._check_level("song", self._song_level, level_db, limits)
+
+    def _check_level(self, of: str, watch: _LevelWatch, level_db: float, limits: Warnings) -> None:
+        """A bird that changes its perch can change its level by 9 dB, which is only noted."""
+        if change_db := watch.add(level_db, limits.level_change_db):
+            text = f"the level of the {of} has changed by {change_db:+.0f} dB"
+            if abs(change_db) < limits.level_change_db:
+                self._note(text)
+            else:
+                self._warn(f"{text}; check the microphone's place, cable and gain")

@@ -22,7 +22,8 @@ from birdcore.errors import InputError
 from birdcore.motifs.presence import DOUBT_S
 from birdcore.rig.health.second_opinion import CheckedBout, excerpt
 
-_MOST_SHIFT_S = 0.001
+_MOST_SHIFT_S, _SAME_MOMENT_S = 0.001, 0.007
+_MOST_REPEATS = 5
 _FEWEST_SHARED = 10  # renditions by which two detectors' timing is compared
 #: To be better, it must make this share of the old one's errors at most, and this many fewer.
 _MOST_ERROR_SHARE, _FEWEST_MENDED = 2 / 3, 2
@@ -60,7 +61,9 @@ def retrain(
     settings = TrainingSettings()
     with contextlib.suppress(ValueError, LookupError, TypeError):  # Provenance may be edited.
         settings = TrainingSettings(miss_cost=json.loads(own.provenance["settings"])["miss_cost"])
-    new = train(training, start_from=current, seed=seed, settings=settings).model
+    new = train(
+        _stressing_misses(current, training), start_from=current, seed=seed, settings=settings
+    ).model
     new = replace(new, provenance={**new.provenance, **template_notes(templates, new.target_names)})
 
     before, after = (list(score(one, held_out).targets.values()) for one in (current, new))
@@ -114,6 +117,15 @@ def _rough_marks(bouts: Sequence[CheckedBout]) -> list[Marks]:
     return marks
 
 
+def _stressing_misses(current: DetectorModel, marks: Sequence[Marks]) -> list[Marks]:
+    """Bouts with misses are repeated until they are half of all, as the change may be recent."""
+    missed = [
+        one for one in marks if any(r.n_misses for r in score(current, [one]).targets.values())
+    ]
+    n_more = min(_MOST_REPEATS - 1, (len(marks) - 2 * len(missed)) // max(1, len(missed)) + 1)
+    return [*marks, *missed * max(0, n_more)]
+
+
 def _latencies_s(model: DetectorModel, marks: Sequence[Marks]) -> dict[str, Times]:
     """For each target and rendition; NaN for a miss."""
     results = score(model, marks).targets
@@ -128,12 +140,24 @@ def _centre_s(offsets_s: Times) -> float | None:
 
 
 def _on_time_of(own: DetectorModel, marks: Sequence[Marks]) -> list[Marks]:
-    """The marks, each target's moved as one to where that detector fires on those it finds."""
+    """The marks, moved to the moment as the user's detector has it.
+
+    That detector never changes, so its errors cannot add up. It times the renditions that it
+    finds, and the others move by as much as those do on average.
+    """
     shifts_s = {name: _centre_s(some) or 0.0 for name, some in _latencies_s(own, marks).items()}
-    return [
-        replace(one, times_s={name: times + shifts_s[name] for name, times in one.times_s.items()})
-        for one in marks
-    ]
+    moved = []
+    for one in marks:
+        times_s = {}
+        for name, result in score(own, [one]).targets.items():
+            marked_s, latencies_s = np.reshape(
+                [(r.time_s, r.latency_s) for r in result.renditions], (-1, 2)
+            ).T
+            is_near = np.abs(latencies_s - shifts_s[name]) <= _SAME_MOMENT_S
+            if name in one.times_s:
+                times_s[name] = marked_s + np.where(is_near, latencies_s, shifts_s[name])
+        moved.append(replace(one, times_s=times_s))
+    return moved
 
 
 def _shifts_s(own: DetectorModel, new: DetectorModel, marks: Sequence[Marks]) -> list[float]:
