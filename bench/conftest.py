@@ -45,7 +45,7 @@ def figure():
 
 
 @pytest.fixture(scope="session")
-def trained(data_dir):
+def trained(data_dir):  # noqa: F811
     """trained("zebra-G402", "bcd", seed) is trained once on train/, or on its first files."""
 
     @cache

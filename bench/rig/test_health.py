@@ -99,13 +99,20 @@ def test_unchanged_song_raises_no_warning(
         detector = (
             trained(bird, syllables, 0)
             if syllables
-            else train(data_dir / bird, every_syllable_s=0.03)
+            else train(data_dir / bird, [f"{name}+30ms" for name in "iabcef"])
         )
     replay(detector, [data_dir / bird / folder for folder in folders], output=tmp_path)
     said = [text for text in warnings_of(tmp_path) if "older than" not in text]
     print(*said, sep="\n")
     n_sung, n_found = (sums(tmp_path, column).total() for column in ("n_sung", "n_found"))
     figure(f"health: {bird}, warnings", len(said), at_most=0)
+    reasons = [row["reason"] for row in rows_of(tmp_path / "events.csv")]
+    figure(
+        f"health: {bird}, faint of {len(reasons)}",
+        100 * reasons.count("faint") / len(reasons),
+        "%",
+        at_most=0.5,
+    )
     figure(f"health: {bird}, stated share of {n_sung:.0f}", 100 * n_found / n_sung, "%")
 
 

@@ -59,7 +59,7 @@ def test_the_rigs_own_noise_does_not_count_as_the_birds_level(tmp_path):
 
 @pytest.mark.parametrize(
     ("setting", "expected"),
-    [("", "-+"), ("faint = false", "--"), ("faint = { below_usual_db = 5 }", "++")],
+    [("", "-+"), ("faint = false", "--"), ("faint = { below_usual_db = 7 }", "++")],
 )
 def test_it_can_be_set_or_turned_off(tmp_path, setting, expected):
     table = replay(write_experiment(tmp_path, PULSE, bird=setting), sung([-20] * 6 + [-28, -40]))
@@ -93,3 +93,8 @@ def test_a_rendition_is_faint_if_another_microphone_hears_it_better(tmp_path, ot
     }[other]
     table = replay(path, (np.column_stack([sung([-35] * 6)[0], heard]), RATE_HZ))
     assert is_faint(table) == [expected] * 6
+
+
+def test_a_target_that_varies_widely_gets_more_room(tmp_path):
+    table = replay(write_experiment(tmp_path, PULSE), sung([-20, -20, -30] * 5 + [-34, -40]))
+    assert is_faint(table) == [False] * 16 + [True]

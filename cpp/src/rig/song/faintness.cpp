@@ -15,6 +15,14 @@ constexpr std::size_t kSettled = 5, kFaintPerKnown = 15;
 constexpr double kSameSound = 0.85;  // the correlation of two microphones' amplitudes
 constexpr double kRoomsDifferDb = 3;
 
+/// Some targets, such as introductory notes, vary widely. They get up to kSpareDb more room.
+double least_db(const RunningPercentile& known_db, double margin_db) noexcept {
+    constexpr double kLowPercentile = 10, kSpareDb = 6;
+    const double usual_least_db = known_db.at(kUsualPercentile) - margin_db;
+    return std::clamp(known_db.at(kLowPercentile) - kSpareDb, usual_least_db - kSpareDb,
+                      usual_least_db);
+}
+
 double amplitude_correlation(const SongBand& a, const SongBand& b, std::int64_t end) noexcept {
     double sum_a = 0, sum_b = 0, squares_a = 0, squares_b = 0, products = 0;
     for (std::int64_t k = end - kRhythmSteps; k < end; ++k) {
@@ -59,8 +67,8 @@ UsualLoudness::UsualLoudness(const std::vector<Loudness>& earlier) {
 
 bool UsualLoudness::is_faint(const Loudness& one, std::optional<double> margin_db) noexcept {
     const std::size_t n_known = level_db_.size();
-    if (margin_db && n_known > 0 && level_db_.at(kUsualPercentile) > one.level_db + *margin_db &&
-        above_room_db_.at(kUsualPercentile) > one.above_room_db + *margin_db) {
+    if (margin_db && n_known > 0 && one.level_db < least_db(level_db_, *margin_db) &&
+        one.above_room_db < least_db(above_room_db_, *margin_db)) {
         if (n_known >= kSettled || ++n_faint_in_row_ <= kFaintPerKnown * n_known) return true;
         level_db_.clear();
         above_room_db_.clear();

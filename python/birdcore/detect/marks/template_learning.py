@@ -35,6 +35,7 @@ _CLEAR_SHARE = 0.85  # of a good score: as like as another rendition
 #: A threshold lies this far from the best look-alike toward a usual rendition, and not below the
 #: score that unrelated sound can reach.
 _MARGIN_SHARE, _LEAST_THRESHOLD = 0.1, 0.42
+_LEAST_SHARE = 0.6  # of a usual score, for a small sample may lack the look-alikes
 _UNMARKED_SHARE = 0.03
 
 
@@ -188,7 +189,11 @@ def _context(
         others = others[n_unmarked:]
     if (best_other := float(others.max(initial=LOWEST_SCORE))) >= usual_score:
         return None
-    threshold = max(_LEAST_THRESHOLD, best_other + _MARGIN_SHARE * (usual_score - best_other))
+    threshold = max(
+        _LEAST_THRESHOLD,
+        _LEAST_SHARE * usual_score,
+        best_other + _MARGIN_SHARE * (usual_score - best_other),
+    )
     usual = np.median(clear.correlations, axis=0)
     return replace(mean, usual=usual, threshold=threshold), owners, found
 

@@ -15,6 +15,7 @@ from birdcore.rig.health.second_opinion import CheckedBout, Opinion
 WINDOW = 30
 """Shares are judged over this many renditions, or triggers."""
 
+_FEWEST_BOUTS = 3  # with misses. One odd bout is no change of the song.
 _MOST_FAINT_IN_A_ROW = 100
 #: A target is lost after this much song without it, and after this many of its usual intervals.
 _LOST_S, _LOST_INTERVALS, _NEVER_SUNG_S = 30.0, 30, 120.0
@@ -62,7 +63,8 @@ class Alarms:
         self._warn, self._note = warn, note
         self._raised: set[tuple[str, str]] = set()
         self._detector = ""
-        self._found: dict[str, deque[bool]] = defaultdict(lambda: deque(maxlen=WINDOW))
+        self._found: dict[str, deque[tuple[bool, int]]] = defaultdict(lambda: deque(maxlen=WINDOW))
+        self._n_bouts = 0
         self._false: dict[str, deque[bool]] = defaultdict(lambda: deque(maxlen=WINDOW))
         self._song_s = 0.0
         self._last_sung: dict[str, tuple[int, float]] = {}  # how often, and after how much song
@@ -89,7 +91,7 @@ class Alarms:
             self._detector = bout.detector
             self._found.clear()
             self._false.clear()
-        self._song_s += song_s
+        self._song_s, self._n_bouts = self._song_s + song_s, self._n_bouts + 1
         for target, opinion in checked.opinions.items():
             self._check_found(target, opinion, limits.min_share_found)
             self._check_false(target, opinion, limits.max_share_false + unmatched.get(target, 0))
@@ -141,11 +143,14 @@ class Alarms:
     def _check_found(self, target: str, opinion: Opinion, least_share: float) -> None:
         recent, most = self._found[target], round((1 - least_share) * WINDOW, 6)
         for is_found in opinion.is_found.tolist():
-            recent.append(is_found)
-            text = f"{target} was found in {sum(recent)} of its last {len(recent)} renditions"
-            if recent.count(False) > most and self._raise("missed", target):
+            recent.append((is_found, self._n_bouts))
+            missed_in = [bout for was_found, bout in recent if not was_found]
+            n_found = len(recent) - len(missed_in)
+            text = f"{target} was found in {n_found} of its last {len(recent)} renditions"
+            is_widespread = len(set(missed_in)) >= _FEWEST_BOUTS or len(missed_in) > WINDOW / 2
+            if len(missed_in) > most and is_widespread and self._raise("missed", target):
                 self._warn(f"{text}; the song may have changed, so retrain, or set adapt = true")
-            elif len(recent) == WINDOW and recent.count(False) <= most / 3:
+            elif len(recent) == WINDOW and len(missed_in) <= most / 3:
                 self._clear("missed", target, f"all is well again: {text}")
 
     def _check_false(self, target: str, opinion: Opinion, most_share: float) -> None:
