@@ -2,6 +2,7 @@
 #include "audio_processor.hpp"
 #include "common.hpp"
 #include "detector_model.hpp"
+#include "dsp/denormals.hpp"
 #include "dsp/require.hpp"
 #include "rig/board/serial_writer.hpp"
 #include "rig/engine/engine.hpp"
@@ -153,6 +154,19 @@ void bind_sources(py::module_& m) {
         return detector_source(bindings::config_from_model(model), rate_hz, std::move(targets), id);
     });
     m.def("onset_source", &onset_source);
+    m.def("find_song", [](const py::handle& audio, double rate_hz) {
+        const std::span<const float> samples = bindings::borrow(audio, "audio");
+        const py::gil_scoped_release released;
+        const FlushDenormals flushed;
+        SongBand band(rate_hz, 0);
+        BoutFinder finder(rate_hz);
+        std::vector<std::pair<std::int64_t, std::int64_t>> spans;
+        band.process(samples, [&](const SongBand::Step& step) {
+            if (const auto song = finder.add(step))
+                spans.emplace_back(song->first_sample, song->last_sample);
+        });
+        return spans;
+    });
     m.def("check_pitch", [](PitchMeter::Config config, double rate_hz) {
         config.rate_hz = rate_hz;
         const PitchMeter meter(config);

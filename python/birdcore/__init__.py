@@ -38,6 +38,9 @@ if _typing.TYPE_CHECKING:
     from birdcore.io.labels.model import write_labels as write_labels
     from birdcore.io.recordings import Recording as Recording
     from birdcore.io.tables.table import Table as Table
+    from birdcore.labelling import Labelling as Labelling
+    from birdcore.labelling import label_syllables as label_syllables
+    from birdcore.labelling import write_syllable_labels as write_syllable_labels
     from birdcore.motifs.search import find_motifs as find_motifs
     from birdcore.onset.detector import Onset as Onset
     from birdcore.onset.detector import OnsetDetector as OnsetDetector
@@ -130,6 +133,7 @@ _NAMES_BY_MODULE = {
     "devices.listing": ["list_devices", "Devices"],
     "rig.latency.edges": ["LoopLatency"],
     "rig.live.monitor": ["RigStatus", "BirdStatus"],
+    "labelling": ["label_syllables", "write_syllable_labels", "Labelling"],
     "suggest": ["suggest_targets"],
     "report.evaluation": ["write_report"],
     "report.run": ["write_run_report"],

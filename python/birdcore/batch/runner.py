@@ -1,4 +1,4 @@
-"""The one runner behind ``detect``, ``pitch``, ``onsets`` and ``motifs``."""
+"""The one runner behind ``detect``, ``pitch``, ``onsets``, ``motifs`` and ``label``."""
 
 import contextlib
 import os

@@ -175,6 +175,32 @@ def write_batch(
             folder = output / f"{batch.name}.partial"
         elif not is_stream(output):
             folder = output.with_name(output.name + ".partial")
+    progress = output is not None or not sys.stdout.isatty()  # Rows would tear the bar.
+    with finished_batch(batch, recordings, folder, jobs, executor, progress=progress) as (
+        finished,
+        summary,
+    ):
+        if paths:
+            _write_each(batch, finished, dict(zip(recordings, paths, strict=True)), format)
+        elif len(summary.failures) < len(recordings):
+            write_blocks(output, _blocks(batch, finished, format), Kind.RESULTS)
+    return summary
+
+
+@contextlib.contextmanager
+def finished_batch(
+    batch: Batch,
+    recordings: list[Recording],
+    folder: Path | None,
+    jobs: int | None,
+    executor: ExecutorLike | None,
+    *,
+    progress: bool,
+) -> Iterator[tuple[Iterator[Finished], Summary]]:
+    """Yield the recordings' rows in order, and a summary that is complete once they are taken.
+
+    With a `folder`, all work is first saved there, and kept for resuming if the block fails.
+    """
     with _checkpoint(batch, folder) as saved:
         run = _Run(recordings, saved, resumable=folder is not None)
         if n_done := len(recordings) - len(run.to_do):
@@ -184,20 +210,15 @@ def write_batch(
             run.to_do,
             jobs=jobs,
             executor=executor,
-            progress=output is not None or not sys.stdout.isatty(),  # Rows would tear the bar.
+            progress=progress,
             spill_marker=saved.marker,
             processes=True,
         )
         with contextlib.closing(results):
-            if output is not None and folder is not None:
+            if folder is not None:
                 for result in results:  # First, so that a kill leaves no half-made output about.
                     run.save(result)
-            finished = run.in_order(results)
-            if paths:
-                _write_each(batch, finished, dict(zip(recordings, paths, strict=True)), format)
-            elif len(run.summary.failures) < len(recordings):
-                write_blocks(output, _blocks(batch, finished, format), Kind.RESULTS)
-    return run.summary
+            yield run.in_order(results), run.summary
 
 
 def _write_each(

@@ -16,6 +16,7 @@ from birdcore.errors import BirdcoreError, BirdcoreWarning, UsageError
 COMMANDS = {
     "demo": "Train and test a detector on a synthetic bird.",
     "motifs": "Find every rendition of an example motif.",
+    "label": "Label every syllable, with a few labelled files or none.",
     "train": "Train a detector for chosen moments of a song.",
     "evaluate": "Count a detector's hits, misses and false triggers.",
     "detect": "List a detector's triggers in recordings.",

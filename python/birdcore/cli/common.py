@@ -100,8 +100,8 @@ LabelsOption = Annotated[
     Path | None,
     typer.Option(
         "--labels",
-        metavar="FILE",
-        help="One table of labels with a file column, instead of label files beside the audio.",
+        metavar="FILE|DIR",
+        help="A table with a file column, or a folder, instead of labels beside the audio.",
     ),
 ]
 TierOption = Annotated[

@@ -101,12 +101,17 @@ def main(
         float | None,
         time_option("--every-syllable", "A target this long after the onset of each common type."),
     ] = None,
+    from_triggers: Annotated[
+        bool, typer.Option("--from-triggers", help="Target the moments at which EvTAF fired.")
+    ] = False,
 ) -> None:
     """Train a detector for chosen moments of a song, and print its held-out accuracy."""
     from birdcore.detect.training.settings import TrainingSettings
     from birdcore.detect.training.train import train
 
-    has_targets = bool(target) or start_from is not None or every_syllable is not None
+    has_targets = (
+        bool(target) or from_triggers or start_from is not None or every_syllable is not None
+    )
     if not has_targets and not _params_give_targets(recordings):
         from birdcore.cli.motifs import show_targets
 
@@ -148,6 +153,7 @@ def main(
         to_s=to_s,
         progress=True,
         every_syllable_s=every_syllable,
+        from_triggers=from_triggers,
     )
     detector.save(output)
     print(f"Wrote {output}. On recordings held out of training:", file=sys.stderr)

@@ -27,12 +27,17 @@ class LabelFinder:
     """Finds the labels of recordings, listing each folder and reading the table only once.
 
     Args:
-        table: One label file for all recordings, with a column that names each row's file.
-            Without it, labels are looked for beside each recording.
+        table: One label file for all recordings, with a column that names each row's file; or a
+            folder of label files, which may repeat the recordings' own folders. Without it,
+            labels are looked for beside each recording.
         tier: The TextGrid tier, or the column of a table, that holds the labels.
     """
 
     def __init__(self, table: PathLike | None = None, tier: str | None = None) -> None:
+        self._folder = (
+            local_path(table) if table is not None and local_path(table).is_dir() else None
+        )
+        table = None if self._folder else table
         self._table, self._tier = table, tier
         self._listings: dict[Path, dict[str, list[str]]] = {}
         self._rows: dict[str, dict[str, list[Segment]]] = defaultdict(dict)  # By stem, then file.
@@ -79,12 +84,21 @@ class LabelFinder:
         """Return the label files named after a recording, the preferred one first."""
         if recording.path is None:
             return []
-        listing = self._listing(recording.path.parent)
-        name, stem = fold(recording.path.name), fold(recording.path.stem)
+        if self._folder is None:
+            return self._files_in(
+                local_path(recording.name).parent, recording.path.parent, recording.path
+            )
+        parts = recording.path.parent.parts[1:]
+        folders = (self._folder.joinpath(*parts[n:]) for n in range(len(parts) + 1))
+        return next(filter(None, (self._files_in(one, one, recording.path) for one in folders)), [])
+
+    def _files_in(self, folder: Path, place: Path, recording: Path) -> list[Path]:
+        """`place` is where the folder is, whatever the working directory."""
+        listing = self._listing(place)
+        name, stem = fold(recording.name), fold(recording.stem)
         names = [base + ending for ending in ENDINGS for base in (name, stem)]
         # Labels keep their old name when the audio is converted, as from .cbin to FLAC.
         names += [f"{stem}{s}.not.mat" for s in (".wav", ".cbin") if stem + s not in listing]
-        folder = local_path(recording.name).parent
         files = [folder / file for each in dict.fromkeys(names) for file in listing.get(each, ())]
         return [file for file in files if file.suffix.lower() != ".json" or holds_labels(file)]
 

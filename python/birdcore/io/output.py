@@ -82,6 +82,16 @@ def atomic_path(path: PathLike, kind: Kind, *, overwrite: bool = False) -> Itera
         temporary.unlink(missing_ok=True)
 
 
+def replace_whole(path: Path, data: bytes) -> None:
+    """For a caller that has its own proof that what the file holds may go."""
+    temporary = path.with_name(f".birdcore-{os.urandom(6).hex()}")
+    try:
+        temporary.write_bytes(data)
+        _replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def _check_writable(path: Path, inputs: Iterable[PathLike | None]) -> bool:
     """Returns whether the path is an ordinary file, or will be."""
     try:

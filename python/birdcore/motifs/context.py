@@ -126,9 +126,8 @@ class Context:
     def unheard_shares(self, correlations: Floats) -> Times:
         """Of all the pieces or, if that is more, of those up to the moment, which tell most."""
         is_unheard = np.isnan(correlations)
-        return np.maximum(
-            is_unheard.mean(axis=1), is_unheard[:, : self._own_piece + 1].mean(axis=1)
-        )
+        shares = is_unheard.mean(axis=1), is_unheard[:, : self._own_piece + 1].mean(axis=1)
+        return np.asarray(np.maximum(*shares))
 
     def _places(self, totals: Floats, starts: Indices) -> Indices:
         """[chain, piece]: the start of each piece, on the best chains that begin at `starts`."""

@@ -26,6 +26,7 @@ WRITES = [
     "demo --output new",
     f"motifs songs/s1.wav {EXAMPLE} --output new.csv",
     f"motifs songs/s1.wav {EXAMPLE} --format audacity --output new.txt",
+    "label songs/s3.wav --like songs/s0.wav --like songs/s1.wav --output new",
     f"{TRAIN} --output new.txt",
     f"{TRAIN} -o beside.txt --test-wav new.wav",
     "evaluate detector.txt songs/s0.wav --report new.html",
@@ -54,7 +55,7 @@ WRITES = [
 ]
 ONLY_READ = {
     *("--example", "--negatives", "--start-from", "--labels", "--replay", "--history"),
-    *("--detector", "--pressure", "--emg", "--muted"),
+    *("--detector", "--pressure", "--emg", "--muted", "--like"),
 }
 NOT_FILES = {
     *("--channel", "--scheduler", "--target", "--tier", "--record", "--device", "--output-device"),
@@ -190,7 +191,7 @@ SAVES = {
     "write_test_wav": ("new.wav", lambda: bound(birdcore.write_test_wav, evaluation().marks)),
 }
 # These are walked as the commands that call them.
-AS_COMMANDS = {"Rig", "replay", "run_demo", "run_prosthesis"}
+AS_COMMANDS = {"Rig", "replay", "run_demo", "run_prosthesis", "write_syllable_labels"}
 AS_COMMANDS |= {"SimulatedPressure.write", "SyntheticFinch.write"}
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 
-from birdcore.detect.marks.from_labels import UNTYPED_LABELS
 from birdcore.detect.marks.look_alikes import PLACEHOLDER, Labelled, zero_is_a_type
 from birdcore.detect.marks.model import FEWEST_RENDITIONS
 from birdcore.errors import InputError, warn
+from birdcore.io.labels.model import UNTYPED_LABELS
 
 
 def every_syllable(labelled: Labelled, offset_s: float, most: int) -> list[str]:
@@ -16,7 +16,7 @@ def every_syllable(labelled: Labelled, offset_s: float, most: int) -> list[str]:
         label.strip()
         for _, labels in labelled
         for label in labels.label
-        if label.strip() not in UNTYPED_LABELS
+        if label.strip() not in {*UNTYPED_LABELS, "noise"}
     )
     if PLACEHOLDER in counts and not zero_is_a_type(labelled):
         warn(

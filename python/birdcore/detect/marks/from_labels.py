@@ -8,11 +8,8 @@ import numpy as np
 
 from birdcore.detect.marks.model import NUMBER, TOLERANCE_S, Marks, Times, split_target
 from birdcore.errors import InputError, UsageError, warn
-from birdcore.io.labels.model import Labels
+from birdcore.io.labels.model import UNTYPED_LABELS, Labels
 from birdcore.io.recordings import Recording
-
-#: What annotation programs call a segment that nobody has given a type.
-UNTYPED_LABELS = frozenset({"", "-", "?"})
 
 
 def marks_from_labels(

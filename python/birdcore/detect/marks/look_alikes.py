@@ -15,11 +15,11 @@ from functools import cached_property
 
 import numpy as np
 
-from birdcore.detect.marks.from_labels import UNTYPED_LABELS, untyped_spans
+from birdcore.detect.marks.from_labels import untyped_spans
 from birdcore.detect.marks.model import Marks, Times, split_target
 from birdcore.errors import InputError, warn
 from birdcore.io.audio.source import AudioSource
-from birdcore.io.labels.model import Labels
+from birdcore.io.labels.model import UNTYPED_LABELS, Labels
 from birdcore.io.recordings import Recording
 from birdcore.motifs.example import band_top_hz
 from birdcore.motifs.features import Floats, Grid, features, search_grid

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias, cast
 
+from birdcore.detect.marks import from_triggers as evtaf
 from birdcore.detect.marks.every_syllable import every_syllable
 from birdcore.detect.marks.from_labels import marks_from_labels
 from birdcore.detect.marks.from_song_mat import song_marks, song_path
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 MarkedRecordings: TypeAlias = Recordings | Sequence[Marks]
 
+FROM_TRIGGERS = "EvTAF's triggers"
 _EXAMPLE_KEYS = ("example_file", "example_channel", "example_from_s", "example_to_s")
 
 
@@ -70,6 +72,7 @@ class Marker:
     failures: list[str] = field(default_factory=list)
     _look_alikes: LookAlikes = field(default_factory=lambda: LookAlikes([]))
     _is_fully_typed: bool = False
+    _trigger_marks: list[Marks] | None = None
 
     @cached_property
     def song_file(self) -> SongFile | None:
@@ -93,19 +96,31 @@ class Marker:
         self._is_fully_typed = True
         return every_syllable(found, offset_s, most)
 
+    def from_triggers(self) -> list[str]:
+        """A target for each of EvTAF's templates that fired often enough."""
+        given = self.options
+        if (given.example, given.labels, given.tier, self.song_file) != (None,) * 4:
+            raise UsageError(
+                "--from-triggers takes its marks from .rec files alone; leave out --example, "
+                "--labels, --tier or song.mat"
+            )
+        found = evtaf.read_triggers(self._sung(), self.leave_out)
+        targets = evtaf.all_targets(found)
+        self._trigger_marks = evtaf.marks_from_triggers(found, targets)
+        return evtaf.common_targets(self._trigger_marks, targets)
+
     def marks(self, targets: Sequence[str]) -> list[Marks]:
         """The marks of the recordings, then those of the negatives, in which no target is sung."""
         given = self.options.recordings
-        unsung = [] if self.options.negatives is None else self._readable(self.options.negatives)
-        if self.song_file is not None:
+        unsung = self._unsung
+        if self._trigger_marks is not None:
+            marks = self._trigger_marks
+        elif self.song_file is not None:
             marks = song_marks(self.song_file, str(song_path(given)), targets)
         elif isinstance(given, list | tuple) and all(isinstance(one, Marks) for one in given):
             marks = cast(list[Marks], list(given))
         else:
-            # A folder of negatives may lie inside the folder of song.
-            paths = {recording.path for recording in unsung} - {None}
-            found = [r for r in self._readable(cast(Recordings, given)) if r.path not in paths]
-            marks = self._mark(found, targets) if found else []
+            marks = self._mark(found, targets) if (found := self._sung()) else []
         if not marks and not unsung:
             raise UsageError("no recordings were given; give files or folders")
         return marks + [Marks.negative(recording, targets) for recording in unsung]
@@ -120,8 +135,11 @@ class Marker:
             self.failures.append(str(error))
             warn(f"left out {error}")
 
-    def example_provenance(self) -> dict[str, str]:
-        """What a detector file keeps so that the example need not be given again."""
+    def provenance(self) -> dict[str, str]:
+        """What a detector file keeps, so that other recordings can be marked in the same way."""
+        return self._example_notes() if self._trigger_marks is None else {"marks": FROM_TRIGGERS}
+
+    def _example_notes(self) -> dict[str, str]:
         if self.options.example is None:
             old = self.detector.provenance if self.detector else {}
             return {key: text for key, text in old.items() if key in _EXAMPLE_KEYS}
@@ -129,6 +147,16 @@ class Marker:
         values = recording.path, recording.channel, self.options.from_s, self.options.to_s
         pairs = zip(_EXAMPLE_KEYS, values, strict=True)
         return {key: str(value) for key, value in pairs if recording.path and value is not None}
+
+    @cached_property
+    def _unsung(self) -> list[Recording]:
+        return [] if self.options.negatives is None else self._readable(self.options.negatives)
+
+    def _sung(self) -> list[Recording]:
+        """A folder of negatives may lie inside the folder of song."""
+        paths = {recording.path for recording in self._unsung} - {None}
+        given = cast(Recordings, self.options.recordings)
+        return [one for one in self._readable(given) if one.path not in paths]
 
     def _readable(self, recordings: Recordings) -> list[Recording]:
         readable, errors = [], []
@@ -148,7 +176,12 @@ class Marker:
         labelled, errors = self._labels_of(recordings)
         wanted = {*targets, *(split_target(target)[0] for target in targets)}
         named = any(wanted.intersection(labels.label) for _, labels in labelled if labels)
-        if not named and (notes := self.example_provenance()):
+        if not named and self.detector and self.detector.provenance.get("marks") == FROM_TRIGGERS:
+            self._trigger_marks = evtaf.marks_from_triggers(
+                evtaf.read_triggers(recordings, self.leave_out), targets
+            )
+            return self._trigger_marks
+        if not named and (notes := self._example_notes()):
             return self._by_example(recordings, targets, *remembered_example(notes))
         self._leave_out_all(errors, fatal=all(labels is None for _, labels in labelled))
         self._finder.check_table_was_used()

@@ -79,6 +79,7 @@ def train(
     to_s: float | None = None,
     progress: bool = False,
     every_syllable_s: float | None = None,
+    from_triggers: bool = False,
 ) -> TrainedDetector:
     """Train a detector for chosen moments of a song.
 
@@ -94,6 +95,8 @@ def train(
         labels: One table of labels for all recordings; `tier` picks a tier or column.
         example: Instead of labels, a recording with one motif from `from_s` to `to_s`.
         every_syllable_s: Instead of `targets`, one this long after the onset of each common type.
+        from_triggers: Instead of labels, the moments at which EvTAF fired, from the `.rec` files.
+            The targets are `"template0"` and so on: all, or those in `targets`.
     """
     start = None if start_from is None else as_model(start_from)
     options = MarkOptions(recordings, negatives, channel, labels, tier, example, from_s, to_s)
@@ -101,6 +104,13 @@ def train(
     settings = settings or TrainingSettings()
     if lead_s is None:
         lead_s = start.lead_s if start else 0.0
+    if from_triggers:
+        if every_syllable_s is not None:
+            raise UsageError("give --from-triggers or --every-syllable, not both")
+        fired = marker.from_triggers()
+        if unknown := [name for name in targets if name not in fired]:
+            raise UsageError(f"target {unknown[0]}: EvTAF's triggers give {', '.join(fired)}")
+        targets = targets or (start.target_names if start else fired)
     if every_syllable_s is not None:
         if targets:
             raise UsageError("give --target or --every-syllable, not both")
@@ -129,7 +139,7 @@ def train(
         held_out = _fit(corpus, plan, start, rng, advance)
     for result in held_out.targets.values():
         _warn_if_unreliable(result)
-    origin = {"recipe": recipe, "seed": str(seed), **marker.example_provenance()}
+    origin = {"recipe": recipe, "seed": str(seed), **marker.provenance()}
     origin |= interval_notes(marks, names)
     high_hz = band_top_hz(min(source.rate_hz for source in sources))
     origin |= template_notes(learn_templates([one.marks for one in sources], names, high_hz), names)

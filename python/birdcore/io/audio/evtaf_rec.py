@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from birdcore.errors import InputError
 from birdcore.io.numbers import parse_number
@@ -11,6 +12,13 @@ from birdcore.io.text import MEGABYTE, read_bytes
 MAX_REC_BYTES = MEGABYTE
 _LIMITS = {"adfreq": (1, 10_000_000), "chans": (1, 1024)}
 _SETTING = re.compile(r"\s*(adfreq|chans|samples)\s*=(.*)", re.IGNORECASE | re.ASCII)
+# Some versions run a second number into the time, as in 4.651223E+31.486697E+6, so the exponent
+# is one digit unless it is padded with zeros.
+_TRIGGER = re.compile(
+    r"\s*(\d+(?:[.,]\d*)?(?:e[+-](?:0{1,2}\d(?=\s)|\d))?)(?:\d[.,]\d+e[+-]\d+)?\s*msec:(.*)",
+    re.IGNORECASE | re.ASCII,
+)
+_TEMPLATE = re.compile(r"templ\s*=\s*(\d{1,4})", re.IGNORECASE | re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -65,3 +73,26 @@ def read_rec(cbin: Path, name: str) -> Rec:
         f"{name}: {cbin.stem}.rec is missing, and only it holds the rate and channel count; "
         "put it beside the .cbin"
     )
+
+
+class RecTrigger(NamedTuple):
+    """A moment at which one of EvTAF's templates fired."""
+
+    time_s: float
+    template: int
+    has_sound: bool
+
+
+def rec_triggers(text: str, name: str) -> list[RecTrigger]:
+    """The lines after ``Feedback information:``, catch trials included."""
+    triggers = []
+    for number, line in enumerate(text.splitlines(), start=1):
+        if "msec:" not in line.lower():
+            continue
+        if not (found := _TRIGGER.match(line)):
+            raise InputError(f"{name}, line {number}: {line.strip()[:40]!r} gives no time in ms")
+        template, what = _TEMPLATE.search(found[2]), found[2].strip().lower()
+        has_sound = not what.startswith("catch") and "trigpulse" not in what
+        time_s = float(found[1].replace(",", ".")) / 1000
+        triggers.append(RecTrigger(time_s, int(template[1]) if template else 0, has_sound))
+    return triggers

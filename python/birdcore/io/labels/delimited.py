@@ -42,7 +42,7 @@ _COLUMNS = {
 _NOT_LABELS = (
     "index", "id", "row", "n", "no", "number", "unnamed0", "score", "reported", "sample",
     "onsetsample", "offsetsample", "sequence", "annotpath", "beginfile", "endfile", "endpath",
-    "begindate",
+    "begindate", "confidence", "labelledby",
 )  # fmt: skip
 _REMARKS = ("remark", "comment", "notes")
 _UNPAIRED_QUOTE = re.compile(r'\t"(?!(?:[^"\n]|"")*+"\s*?$)', re.MULTILINE)

@@ -19,6 +19,9 @@ from birdcore.io.tables.table import csv_blocks, guard, text_cell, write_blocks
 
 LabelFormat: TypeAlias = Literal["csv", "audacity", "raven"]
 
+UNTYPED_LABELS = frozenset({"", "-", "?"})
+"""What annotation programs call a segment that nobody has given a type."""
+
 RAVEN_HEADINGS = (
     "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)\t"
     "Annotation"

@@ -14,7 +14,7 @@ from typing import Any
 
 from birdcore.errors import InputError, UsageError
 from birdcore.io.file_kinds import RUN_NAMES, Kind
-from birdcore.io.output import encode, write_text
+from birdcore.io.output import encode, replace_whole, write_text
 from birdcore.io.paths import PathLike, local_path
 from birdcore.io.text import read_text
 from birdcore.rig.record.appended_file import AppendedFile, cut_unfinished_line
@@ -108,10 +108,7 @@ class RunFolder:
 
     def keep_state(self, name: str, text: str) -> None:
         """Store a note of the rig's own in state/, in place of the last. Raises OSError."""
-        path = self.path / "state" / name
-        unfinished = path.with_name(f".{name}")
-        unfinished.write_bytes(encode(text))
-        unfinished.replace(path)
+        replace_whole(self.path / "state" / name, encode(text))
 
     def keep_settings(self, settings: dict[str, Any], edit: str = "") -> None:
         """Record this start or, with an `edit` such as "-2", a change within it."""

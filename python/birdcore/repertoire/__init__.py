@@ -1,0 +1,1 @@
+"""A bird's whole repertoire: cutting song into syllables, and sorting them into types."""
