@@ -16,7 +16,7 @@ HOP_S = 0.002
 #: The room and the song's peak are sought this far either side of a frame.
 REACH_FRAMES = 1024
 _BLOCK = 16  # frames whose mean measures the room
-_SILENCE = 1e-18
+_SILENCE, _SILENT_DB = 1e-18, -177.0  # The power added to each frame, and a level just above it.
 #: Frames within which the level must rise after a dip. An echo makes the fall into it slower.
 _DIP_REACH, _FALL_REACH = 12, 24
 _TOLERANCE_S = 0.01
@@ -46,7 +46,7 @@ class Levels:
 
         n_frames, size = len(self.level_db), 2 * REACH_FRAMES // _BLOCK + 1
         blocks = np.pad(self.level_db, (0, -n_frames % _BLOCK), mode="edge").reshape(-1, _BLOCK)
-        is_silent = blocks.min(axis=1) < 10 * np.log10(2 * _SILENCE)
+        is_silent = blocks.min(axis=1) < _SILENT_DB
         means_db = np.where(is_silent, np.inf, blocks.mean(axis=1))
         peak_db = maximum_filter1d(blocks.max(axis=1), size)
         room_db = minimum_filter1d(means_db, size)
@@ -91,7 +91,9 @@ class Cutting:
         """The (n, 2) onsets and offsets, in seconds from the first frame."""
         room_db, peak_db = levels.room_and_peak_db
         threshold_db = np.maximum(room_db + self.above_room_db, peak_db - self.below_peak_db)
-        over_db = np.pad(levels.level_db - threshold_db, 1, constant_values=-1)
+        over_db = np.pad(
+            levels.level_db - np.maximum(threshold_db, _SILENT_DB), 1, constant_values=-1
+        )
         edges = np.flatnonzero(np.diff(over_db > 0))
         frames = (edges - 1 + over_db[edges] / (over_db[edges] - over_db[edges + 1])).reshape(-1, 2)
         frames = frames[np.diff(frames)[:, 0] * HOP_S > self.shortest_s / 4]  # clicks

@@ -66,6 +66,17 @@ def test_a_command_and_a_function_give_the_local_table(dask, cli, tmp_path, monk
     assert (tmp_path / "function.csv").read_text() == local.stdout
 
 
+def test_syllables_get_the_same_labels_as_locally(dask, tmp_path):
+    bird = birdcore.SyntheticFinch(seed=1)
+    for k in range(2):
+        write_wav(tmp_path / f"{k}.wav", *bird.bout(2).recording("bout").read())
+    like = bird.bout(4).recording("known")
+    local, remote = (
+        birdcore.label_syllables(tmp_path, like=like, executor=one) for one in (None, dask[1])
+    )
+    assert len(local) > 20 and list(local) == list(remote)
+
+
 @pytest.mark.timeout(120)
 def test_a_result_that_cannot_be_fetched_ends_the_batch(dask, tmp_path, monkeypatch):
     async def fail(*_, **__):

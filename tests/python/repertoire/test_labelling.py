@@ -124,6 +124,11 @@ def test_no_song_too_little_and_two_birds_each_get_their_message(songs):
         label_syllables(whistler, like=songs[:3])
 
 
+def test_two_real_birds_with_some_like_syllables_are_noticed(data_dir):
+    with pytest.warns(BirdcoreWarning, match="two birds or more: 5 of 10 bouts"):
+        label_syllables(sorted((data_dir / "bengalese-unlabelled").iterdir())[:2])
+
+
 def test_examples_that_cannot_teach_are_refused(songs):
     with pytest.raises(InputError, match="recordings given have 0"):
         label_syllables(songs, like=songs[0].read())

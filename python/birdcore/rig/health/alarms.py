@@ -149,7 +149,7 @@ class Alarms:
             text = f"{target} was found in {n_found} of its last {len(recent)} renditions"
             is_widespread = len(set(missed_in)) >= _FEWEST_BOUTS or len(missed_in) > WINDOW / 2
             if len(missed_in) > most and is_widespread and self._raise("missed", target):
-                self._warn(f"{text}; the song may have changed, so retrain, or set adapt = true")
+                self._warn(f"{text}; the song may have changed, so retrain unless adapt is on")
             elif len(recent) == WINDOW and len(missed_in) <= most / 3:
                 self._clear("missed", target, f"all is well again: {text}")
 
