@@ -10,6 +10,7 @@ import pytest
 
 from birdcore import SyntheticFinch, replay
 from birdcore.detect.marks.model import offsets_from_nearest
+from birdcore.rig.health.adaptation import RetrainingNeed
 from birdcore.rig.health.helper import Helper, HelperError
 from birdcore.rig.health.retraining import objection
 from support.health import crash, retrain_briefly, warnings_of, write_bird
@@ -104,6 +105,28 @@ def test_a_new_detector_must_be_better_and_on_time(after, shift_s, expected):
 
     found = objection(results([(6, 0, 0), (0, 0, 0)]), results(after), shift_s)
     assert expected in found and bool(found) == bool(expected)
+
+
+def test_a_changing_song_is_retrained_sooner_and_repeated_failures_later():
+    need = RetrainingNeed()
+
+    def sing(is_found):
+        opinion = SimpleNamespace(sung_s=[0.0], is_found=np.array([is_found]), is_false=[])
+        need.add(SimpleNamespace(bout=SimpleNamespace(detector="x"), opinions={"c": opinion}))
+
+    def misses_until_due(has_helped):
+        count = 0
+        while not need.is_due:
+            sing(False)
+            count += 1
+        need.settle(has_helped=has_helped)
+        return count
+
+    outcomes = [True, False, False, False, False, True]
+    assert [misses_until_due(one) for one in outcomes] == [8, 4, 4, 4, 16, 32]
+    for _ in range(50):
+        sing(True)
+    assert misses_until_due(True) == 8
 
 
 def test_the_helper_has_low_priority_and_outlives_errors_and_delays():

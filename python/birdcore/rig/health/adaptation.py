@@ -14,6 +14,8 @@ from birdcore.rig.record.folder import RunFolder
 
 #: A retraining is due when a target has been missed this often, in so many renditions.
 MISSES, RENDITIONS = 8, 50
+_MISSES_WHILE_CHANGING = 4  # suffice in as many renditions after a retraining.
+_MOST_QUICK_FAILURES = 2
 _FEWEST_RENDITIONS = 20  # of each target, with those held out
 _MOST_BOUTS = 200
 _HELD_OUT_EVERY = 4
@@ -28,6 +30,7 @@ class RetrainingNeed:
         self._found: dict[str, deque[bool]] = defaultdict(lambda: deque(maxlen=RENDITIONS))
         self._detector = ""
         self._n_failures = self._n_to_skip = 0
+        self._is_changing = False
 
     def add(self, checked: CheckedBout) -> None:
         """Take the next bout."""
@@ -38,6 +41,7 @@ class RetrainingNeed:
             self._bouts.append(checked)
         for target, opinion in checked.opinions.items():
             self._found[target].extend(opinion.is_found.tolist())
+        self._is_changing &= all(len(recent) < RENDITIONS for recent in self._found.values())
         if self.is_due and self._n_to_skip:
             self._n_to_skip -= 1
             self._found.clear()
@@ -45,7 +49,8 @@ class RetrainingNeed:
     @property
     def is_due(self) -> bool:
         """Whether too many of some target are being missed."""
-        return any(recent.count(False) >= MISSES for recent in self._found.values())
+        n_misses = _MISSES_WHILE_CHANGING if self._is_changing else MISSES
+        return any(recent.count(False) >= n_misses for recent in self._found.values())
 
     def rarest(self, targets: Sequence[str]) -> str | None:
         """A target that the bouts in hand hold too seldom to train on, if there is one."""
@@ -68,7 +73,8 @@ class RetrainingNeed:
         """A retraining is over. The more have failed in a row, the longer the next one waits."""
         self._found.clear()
         self._n_failures = 0 if has_helped else self._n_failures + 1
-        self._n_to_skip = min(2 ** max(0, self._n_failures - 2) - 1, _MOST_SKIPPED)
+        n_too_many = max(0, self._n_failures - _MOST_QUICK_FAILURES)
+        self._n_to_skip, self._is_changing = min(2**n_too_many - 1, _MOST_SKIPPED), not n_too_many
 
 
 def _count(bouts: Sequence[CheckedBout], target: str) -> int:

@@ -47,9 +47,10 @@ def retrain(
     bouts: tuple[Sequence[CheckedBout], Sequence[CheckedBout]],
     seed: int,
 ) -> Candidate:
-    """Carry on from the current detector. `bouts` are those to train on and those held out.
+    """A rival to the current detector. `bouts` are those to train on and those held out.
 
-    The moment stays that of the user's own detector, however many retrainings lie between.
+    It takes its first weights and its moment from the user's own detector, so that the errors of
+    earlier retrainings do not add up.
     """
     from birdcore.detect.training.settings import TrainingSettings
     from birdcore.detect.training.train import train
@@ -62,7 +63,7 @@ def retrain(
     with contextlib.suppress(ValueError, LookupError, TypeError):  # Provenance may be edited.
         settings = TrainingSettings(miss_cost=json.loads(own.provenance["settings"])["miss_cost"])
     new = train(
-        _stressing_misses(current, training), start_from=current, seed=seed, settings=settings
+        _stressing_misses(current, training), start_from=own, seed=seed, settings=settings
     ).model
     new = replace(new, provenance={**new.provenance, **template_notes(templates, new.target_names)})
 
