@@ -175,7 +175,8 @@ def test_ten_forced_retrainings_keep_the_timing(trained, data_dir, tmp_path, fig
 
 def test_a_retraining_beside_real_portaudio(y8, data_dir, tmp_path, figure):
     """JACK waits for a late client here, so the rig's own clock is what would show a dropout."""
-    path = write_bird(tmp_path, y8, "adapt = true", top='[recording]\nmode = "continuous"')
+    keys = f'adapt = true\n[[bird.rule]]\ntarget = "{Y8_TARGETS[0]}"\nactions = ["pulse"]'
+    path = write_bird(tmp_path, y8, keys, top='[recording]\nmode = "continuous"')
     files = sorted((data_dir / "zebra-Y8/day-14").glob("*.flac"))
     parts, run = (
         np.array_split(np.concatenate([read_audio(one)[0] for one in files]), 3),
