@@ -7,7 +7,7 @@ from birdcore import Labels, Recording, evaluate, train
 from birdcore.detect.marks.model import Marks
 from birdcore.io.label_search import LabelFinder
 from birdcore.io.recordings import find_recordings
-from support.cage_conditions import SYLLABLES, cage_totals, disturbed
+from support.cage.conditions import SYLLABLES, cage_totals, disturbed
 from support.training import totals
 
 pytestmark = pytest.mark.filterwarnings("ignore::birdcore.errors.BirdcoreWarning")

@@ -64,7 +64,7 @@ if _typing.TYPE_CHECKING:
     from birdcore.report.evaluation import write_report as write_report
     from birdcore.report.fit import write_fit_report as write_fit_report
     from birdcore.report.onsets import plot_onsets as plot_onsets
-    from birdcore.report.run import write_run_report as write_run_report
+    from birdcore.report.run.page import write_run_report as write_run_report
     from birdcore.report.syrinx import plot_voice as plot_voice
     from birdcore.rig.events import RigEvent as RigEvent
     from birdcore.rig.latency.edges import LoopLatency as LoopLatency
@@ -136,7 +136,7 @@ _NAMES_BY_MODULE = {
     "labelling": ["label_syllables", "write_syllable_labels", "Labelling"],
     "suggest": ["suggest_targets"],
     "report.evaluation": ["write_report"],
-    "report.run": ["write_run_report"],
+    "report.run.page": ["write_run_report"],
     "report.fit": ["write_fit_report"],
     "report.syrinx": ["plot_voice"],
     "report.onsets": ["plot_onsets"],

@@ -43,9 +43,8 @@ def test_real_song_pulses_on_exactly_the_samples_of_detect(tmp_path, data_dir):
     expected = list(find_events(tmp_path / "d.txt", (audio, RATE_HZ))["sample"])
     card = AlsaFiles(tmp_path, audio)
     began = datetime.now(UTC)
-    result = card.birdcore(
-        "live", tmp_path / "d.txt", "-o", tmp_path / "run", "--block", 32, *duration(audio)
-    )
+    options = "--block", 32, "--no-faint", *duration(audio)  # This detector fires in pauses too.
+    result = card.birdcore("live", tmp_path / "d.txt", "-o", tmp_path / "run", *options)
     assert result.returncode == 0, result.stderr
     assert len(expected) > 20
     assert_starts_on(card, expected, tmp_path / "run")

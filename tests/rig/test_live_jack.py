@@ -38,7 +38,7 @@ def test_real_song_gives_pulses_and_edges_and_sigterm_ends_cleanly(
     path.write_text(
         f'[board]\nport = "{simulated_board.port}"\nmax_age_s = 60\n'
         '[recording]\nmode = "continuous"\n'
-        '[[bird]]\nname = "g"\ndetector = "d.txt"\n'
+        '[[bird]]\nname = "g"\ndetector = "d.txt"\nfaint = false\n'
         '[[bird.rule]]\ntarget = "t0"\nactions = ["ttl", "pulse"]'
     )
     with JackServer(tmp_path) as jack, running(jack, path, run) as rig:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from birdcore.errors import UsageError
-from birdcore.report.run import write_run_report
+from birdcore.report.run.page import write_run_report
 
 RunsArgument = Annotated[
     list[Path],

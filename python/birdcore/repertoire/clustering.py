@@ -101,8 +101,8 @@ def warn_of_two_birds(sample: Sample, labels: NDArray[np.object_]) -> None:
         )
         warn(
             f"these seem to be the songs of two birds or more: {is_other.sum()} of {len(bouts)} "
-            f"bouts, such as one in {second}, share almost no sequence with the others, such as one "
-            f"in {first}; label each bird's recordings on their own"
+            f"bouts, such as one in {second}, share almost no sequence with the others, such as "
+            f"one in {first}; label each bird's recordings on their own"
         )
 
 

@@ -51,9 +51,9 @@ def write_repertoire_page(
         tag("h2", "Order"),
         figure(
             repertoire_plots.draw_transitions(syntax, types),
-            "Arrows are as thick as their share of what follows a type. A ring marks a branch point, "
-            "and × the mean number in a row. "
-            "What the shares leave is mostly the end of a bout.",
+            "Arrows are as thick as their share of what follows a type. A ring marks a branch "
+            "point, and × the mean number in a row. What the shares leave is mostly the end of a "
+            "bout.",
         ),
         table(
             ("Type", "Count", "Median duration", "Repeats", "Followed by"),

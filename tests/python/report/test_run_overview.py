@@ -9,7 +9,7 @@ import pytest
 
 from birdcore import replay, write_run_report
 from birdcore.io.tables.table import write_table
-from birdcore.report.run_summary import median_margin
+from birdcore.report.run.summary import median_margin
 from support.browser import open_page
 from support.whistles import RATE_HZ, whistles, write_experiment
 

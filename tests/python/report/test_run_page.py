@@ -6,9 +6,9 @@ import pytest
 from birdcore import BirdcoreWarning, InputError, replay, write_run_report
 from birdcore.io.audio.source import write_wav
 from birdcore.io.tables.table import write_table
-from birdcore.report.run_log import read_runs
-from birdcore.report.run_plots import draw_course
-from birdcore.report.run_summary import running_share
+from birdcore.report.run.log import read_runs
+from birdcore.report.run.plots import draw_course
+from birdcore.report.run.summary import running_share
 from support.browser import open_page
 from support.whistles import RATE_HZ, whistles, write_experiment
 

@@ -9,7 +9,7 @@ import pytest
 
 from birdcore import BirdcoreWarning, InputError, replay
 from birdcore.io.tables import long_table
-from birdcore.report.run_log import read_runs
+from birdcore.report.run.log import read_runs
 from birdcore.rig.record import event_log, own_copy
 from birdcore.rig.record.event_log import EventLog
 from birdcore.rig.record.folder import RunFolder

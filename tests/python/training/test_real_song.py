@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from birdcore import BirdcoreWarning, evaluate, train
-from support.cage_conditions import cage_totals, disturbed
+from support.cage.conditions import cage_totals, disturbed
 from support.training import noise_bursts_and_silence, played, totals
 
 

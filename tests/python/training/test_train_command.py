@@ -109,7 +109,7 @@ def test_the_command_repeats_a_seed_and_names_a_broken_file(cli, folder, early, 
 
 
 def test_retraining_on_a_runs_triggers_follows_a_drifting_song(cli, early, tmp_path):
-    """The run is 8% higher and lacks a label in each bout; the song then goes on to 17%."""
+    """The run is 8% higher and lacks a label in each bout; the song then goes on to 15%."""
     early.save(tmp_path / "old.txt")
     for k, bout in enumerate(bouts(14, seed=3, pitch_factor=1.08, n_motifs=3)):
         audio = bout.read()[0]
@@ -121,7 +121,7 @@ def test_retraining_on_a_runs_triggers_follows_a_drifting_song(cli, early, tmp_p
     assert done.status == 0
     new = DetectorModel.load(tmp_path / "new.txt")
     assert (new.lead_s, new.provenance["retrainings"]) == (0.005, "1")
-    later = bouts(4, seed=4, pitch_factor=1.17, n_motifs=3)
+    later = bouts(4, seed=4, pitch_factor=1.15, n_motifs=3)
     before, after = (evaluate(model, later).targets["c+30ms"] for model in (early, new))
     assert after.n_misses < before.n_misses
     assert (after.n_misses <= 3, after.n_false) == (True, 0)

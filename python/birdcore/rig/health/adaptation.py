@@ -48,9 +48,14 @@ class RetrainingNeed:
 
     @property
     def is_due(self) -> bool:
-        """Whether too many of some target are being missed."""
+        """Whether too many of some target are missed, and a second bout could show the cure."""
         n_misses = _MISSES_WHILE_CHANGING if self._is_changing else MISSES
-        return any(recent.count(False) >= n_misses for recent in self._found.values())
+        is_failing = any(recent.count(False) >= n_misses for recent in self._found.values())
+        return is_failing and sum(self._n_missed_now(one) > 0 for one in self._bouts) >= 2
+
+    def _n_missed_now(self, checked: CheckedBout) -> int:
+        """An earlier detector's misses may have been mended since."""
+        return _n_missed(checked) if checked.bout.detector == self._detector else 0
 
     def rarest(self, targets: Sequence[str]) -> str | None:
         """A target that the bouts in hand hold too seldom to train on, if there is one."""
@@ -65,7 +70,7 @@ class RetrainingNeed:
             if min(_count(latest, name) for name in targets) >= RENDITIONS:
                 break
             latest.append(checked)
-        latest.sort(key=lambda one: -sum((~o.is_found).sum() for o in one.opinions.values()))
+        latest.sort(key=lambda one: (-self._n_missed_now(one), -_n_missed(one)))
         held_out = latest[1::_HELD_OUT_EVERY]
         return [one for one in latest if one not in held_out], held_out
 
@@ -75,6 +80,10 @@ class RetrainingNeed:
         self._n_failures = 0 if has_helped else self._n_failures + 1
         n_too_many = max(0, self._n_failures - _MOST_QUICK_FAILURES)
         self._n_to_skip, self._is_changing = min(2**n_too_many - 1, _MOST_SKIPPED), not n_too_many
+
+
+def _n_missed(checked: CheckedBout) -> int:
+    return sum(int((~one.is_found).sum()) for one in checked.opinions.values())
 
 
 def _count(bouts: Sequence[CheckedBout], target: str) -> int:

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from birdcore.report.page import Content, Html, table, tag
-from birdcore.report.run_health import RigLog, RunHealth, Tally
-from birdcore.report.run_summary import PITCH, RuleLog
+from birdcore.report.run.health import RigLog, RunHealth, Tally
+from birdcore.report.run.summary import PITCH, RuleLog
 from birdcore.rig.experiment.model import Warnings
 from birdcore.rig.live.monitor import SIGN_OF_LIFE_S
 from birdcore.rig.record.writer import STOPPED, WARNING

@@ -23,7 +23,7 @@ from birdcore.io.tables.long_table import (
 )
 from birdcore.io.tables.rows import shorten
 from birdcore.io.tables.table import Table
-from birdcore.report.run_summary import NUMBERS, OUTCOMES, RowsByDay, RuleLog
+from birdcore.report.run.summary import NUMBERS, OUTCOMES, RowsByDay, RuleLog
 from birdcore.rig.events import COLUMNS
 from birdcore.rig.record.folder import check_run_format
 from birdcore.rig.record.names import with_true_names

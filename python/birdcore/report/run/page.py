@@ -10,12 +10,12 @@ from birdcore.errors import warn
 from birdcore.io.file_kinds import Kind
 from birdcore.io.output import check_output
 from birdcore.io.paths import PathLike
-from birdcore.report import run_plots
 from birdcore.report.page import Html, figure, table, tag, write_page
-from birdcore.report.run_health import read_health
-from birdcore.report.run_log import Runs, read_runs
-from birdcore.report.run_overview import days_table, overview
-from birdcore.report.run_summary import OUTCOMES, PITCH, SHARE_WINDOW, Measure, RuleLog
+from birdcore.report.run import plots
+from birdcore.report.run.health import read_health
+from birdcore.report.run.log import Runs, read_runs
+from birdcore.report.run.overview import days_table, overview
+from birdcore.report.run.summary import OUTCOMES, PITCH, SHARE_WINDOW, Measure, RuleLog
 
 _COUNTS_HEADER = ("Renditions", "Delivered", "Catch", "Withheld", "Got feedback")
 
@@ -82,13 +82,13 @@ def _rule_section(log: RuleLog) -> Iterator[Html]:
             text = f"The pictures show {n_drawn} evenly spaced renditions; the tables count all."
             yield tag("p", text, class_="note")
         yield figure(
-            run_plots.draw_course(log),
+            plots.draw_course(log),
             f"{dots if log.measures else 'The'} share of the nearest {SHARE_WINDOW} "
             "renditions of the day that got feedback. Catch trials got none.",
         )
         for measure in log.measures:
             caption = f"Each day's distribution of {measure.name}, with its median."
-            yield figure(run_plots.draw_days(log, measure), caption)
+            yield figure(plots.draw_days(log, measure), caption)
         yield _day_table(log)
     if reasons := log.reasons.most_common():
         listed = ", ".join(f"{reason} ({count})" for reason, count in reasons)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from birdcore.report import plots
-from birdcore.report.run_summary import Measure, RuleLog
+from birdcore.report.run.summary import Measure, RuleLog
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

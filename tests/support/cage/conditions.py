@@ -6,7 +6,7 @@ from birdcore import Recording, evaluate
 from birdcore.detect.marks.model import Marks
 from birdcore.io.label_search import LabelFinder
 from birdcore.io.recordings import find_recordings
-from support.cage import Cage, read
+from support.cage.disturbances import Cage, read
 
 SYLLABLES = {"zebra-G402": "bcd", "bengalese-gy6or6": "cfj"}
 _N_FILES = 20

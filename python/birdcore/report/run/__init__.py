@@ -1,0 +1,1 @@
+"""The page of a run: its logs read, summed up and drawn."""

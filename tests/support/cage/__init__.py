@@ -1,0 +1,1 @@
+"""Real song in a simulated cage, for scoring detectors."""
