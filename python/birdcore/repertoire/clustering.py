@@ -14,7 +14,7 @@ from birdcore.io.recordings import Recording
 from birdcore.motifs.example import common_grid
 from birdcore.motifs.features import Floats
 from birdcore.repertoire.cutting import Cutting
-from birdcore.repertoire.model import CALL, NOISE, Classifier, Repertoire
+from birdcore.repertoire.model import CALL, DOUBTFUL, NOISE, UNLABELLED, Classifier, Repertoire
 from birdcore.repertoire.sample import Sample, take_sample
 from birdcore.repertoire.syntax import song_order
 
@@ -75,7 +75,7 @@ def check_song(sample: Sample, n_fewest: int) -> None:
 
 def warn_of_two_birds(sample: Sample, labels: NDArray[np.object_]) -> None:
     """One bird's bouts share their transitions. Two birds share at most a few like syllables."""
-    is_typed = ~np.isin(labels, [CALL, NOISE, "?", ""])
+    is_typed = ~np.isin(labels, [CALL, NOISE, DOUBTFUL, UNLABELLED])
     names, types = np.unique(labels[is_typed], return_inverse=True)
     runs = sample.runs[is_typed]
     is_step = (np.diff(runs) == 0) & (np.diff(types) != 0)

@@ -20,7 +20,7 @@ from birdcore.io.output import encode, replace_whole
 from birdcore.io.recordings import Recording
 from birdcore.io.tables.table import csv_blocks
 from birdcore.motifs.features import HIGH_HZ, LOW_HZ, Floats
-from birdcore.repertoire.model import CALL, COLUMNS, NOISE
+from birdcore.repertoire.model import CALL, COLUMNS, DOUBTFUL, NOISE
 
 ModelLabelFormat: TypeAlias = Literal["csv", "notmat", "audacity", "raven", "textgrid"]
 
@@ -150,7 +150,7 @@ def _notmat(labels: Labels, confidence: Floats, recording: Recording, rate_hz: f
     variables = {
         "onsets": 1e3 * labels.onset_s[:, None],
         "offsets": 1e3 * labels.offset_s[:, None],
-        "labels": "".join({**_ONE_CHARACTER, "?": "-"}.get(one, one) for one in labels.label),
+        "labels": "".join({**_ONE_CHARACTER, DOUBTFUL: "-"}.get(one, one) for one in labels.label),
         "Fs": float(rate_hz),
         "fname": Path(recording.name).name,
         # evsonganaly wants these, and uses them only when it is asked to cut the song again.

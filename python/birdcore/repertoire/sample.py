@@ -15,7 +15,14 @@ from birdcore.io.recordings import Recording
 from birdcore.motifs.features import Floats
 from birdcore.repertoire.cutting import HOP_S, Cutting
 from birdcore.repertoire.model import principal_axes
-from birdcore.repertoire.sounds import PIECE_FRAMES, Sounds, n_frames, runs_of, sounds_of_piece
+from birdcore.repertoire.sounds import (
+    PIECE_FRAMES,
+    Sounds,
+    n_frames,
+    piece_starts,
+    runs_of,
+    sounds_of_piece,
+)
 
 _AMPLE_SOUNDS, _MOST_S = 3000, 1200.0  # in bouts; and of audio that is searched for them
 _MOST_EMBEDDED = 1200
@@ -94,7 +101,7 @@ def _pieces(
     for index in rng.permutation(len(recordings)):
         firsts = [0]
         with contextlib.suppress(InputError), recordings[index].open(quiet=True) as source:
-            firsts = rng.permutation(range(0, max(1, n_frames(source)), PIECE_FRAMES)).tolist()
+            firsts = rng.permutation(piece_starts(source)).tolist()
         yield recordings[index], firsts.pop()
         left.append((recordings[index], firsts))
     while left := [(recording, firsts) for recording, firsts in left if firsts]:

@@ -68,9 +68,14 @@ def n_frames(source: AudioSource) -> int:
     return int(source.duration_s / HOP_S)
 
 
+def piece_starts(source: AudioSource) -> range:
+    """The first frame of each piece. The shortest recording has one too."""
+    return range(0, max(1, n_frames(source)), PIECE_FRAMES)
+
+
 def find_sounds(source: AudioSource, high_hz: float, cutting: Cutting) -> Iterator[Sounds]:
     """Those of each piece in turn."""
-    for first in range(0, max(1, n_frames(source)), PIECE_FRAMES):
+    for first in piece_starts(source):
         yield sounds_of_piece(source, high_hz, cutting, first)
 
 

@@ -155,8 +155,8 @@ class BirdHealth:
         return SecondOpinion(own.targets, templates, example)
 
     def _unjudged(self) -> list[CheckedBout]:
-        opinion = self._opinion
-        bouts, opinion.waiting = opinion.waiting * opinion.is_holding_back, []
+        bouts = self._opinion.waiting if self._opinion.is_holding_back else []
+        self._opinion.waiting = []
         return [CheckedBout(bout, {}) for bout in bouts]
 
     def _warn_once(self, text: str) -> None:
