@@ -8,7 +8,9 @@ namespace trigger_box {
 constexpr uint8_t kFirstPin = 2;  // pins 0 and 1 carry the serial line
 constexpr uint8_t kLastPin = 13;
 constexpr uint32_t kMinWidthUs = 100;
-constexpr uint32_t kMaxWidthUs = 1000000;
+constexpr uint32_t kMaxWidthUs = 1000000;  // and the longest period of a train
+constexpr uint32_t kMaxPulses = 1000;
+constexpr uint32_t kMaxTrainUs = 10000000;
 
 // A trigger is one byte, 1Lmmmmmm. Its six m bits select pins 2-7 if L is set and pins 8-13 if not.
 // Every other command is ASCII, so the receive interrupt knows a trigger without any context.
@@ -24,6 +26,9 @@ enum class Action : uint8_t {
     kTrigger,
     kHello,
     kSetWidth,
+    // Since version 2:
+    kTellVersion,
+    kSetTrain,
     // From the Gardner lab's sketch (Pearre et al. 2017):
     kIdentify,
     kMakeInput,
@@ -35,7 +40,8 @@ enum class Action : uint8_t {
 struct Command {
     Action action;
     PinSet pins;
-    uint32_t width_us;  ///< For kSetWidth only.
+    uint32_t time_us;   ///< The width of kSetWidth, or the period of kSetTrain.
+    uint16_t n_pulses;  ///< Of kSetTrain.
 };
 
 /// Turns bytes into commands. An unknown first byte is ignored, and a bad argument is consumed and
@@ -47,27 +53,28 @@ public:
             const PinSet bits = byte & kPinBits;
             const auto pins =
                 static_cast<PinSet>((byte & kLowPinsBit) != 0 ? bits << 2 : bits << 8);
-            return {Action::kTrigger, pins, 0};
+            return {Action::kTrigger, pins, 0, 0};
         }
         if (byte == '?') return finish(Action::kHello);
         if (verb_ == 0) return read_verb(byte);
         if (verb_ == '9') return finish(byte == '9' ? Action::kIdentify : Action::kNone);
         if (pins_ == 0) return read_pin(byte);
-        if (verb_ == 'W') return read_width(byte);
+        if (verb_ == 'W' || verb_ == 'T') return read_number(byte);
         return read_level(byte);
     }
 
 private:
-    static Command nothing() { return {Action::kNone, 0, 0}; }
+    static Command nothing() { return {Action::kNone, 0, 0, 0}; }
 
-    Command finish(Action action) {
-        const Command command = {action, pins_, width_us_};
+    Command finish(Action action, uint16_t n_pulses = 0) {
+        const Command command = {action, pins_, time_us_, n_pulses};
         *this = CommandParser();
         return command;
     }
 
     Command read_verb(uint8_t byte) {
-        if (byte == '0' || byte == '2' || byte == '9' || byte == 'W') verb_ = byte;
+        if (byte == 'V') return finish(Action::kTellVersion);
+        if (byte == '0' || byte == '2' || byte == '9' || byte == 'W' || byte == 'T') verb_ = byte;
         return nothing();
     }
 
@@ -78,15 +85,24 @@ private:
         return nothing();
     }
 
-    Command read_width(uint8_t byte) {
-        if (byte == '\n') {
-            const bool in_range = width_us_ >= kMinWidthUs && width_us_ <= kMaxWidthUs;
-            return finish(in_range ? Action::kSetWidth : Action::kNone);
+    /// A time, and for a train a comma and the number of pulses.
+    Command read_number(uint8_t byte) {
+        if (byte >= '0' && byte <= '9') {
+            // An overlong number stays too large until its line ends, lest its digits be verbs.
+            if (number_ <= kMaxWidthUs) number_ = number_ * 10 + static_cast<uint8_t>(byte - '0');
+            return nothing();
         }
-        if (byte < '0' || byte > '9') return finish(Action::kNone);
-        // An overlong number stays too large until its line ends, lest its digits be read as verbs.
-        if (width_us_ <= kMaxWidthUs) width_us_ = width_us_ * 10 + static_cast<uint8_t>(byte - '0');
-        return nothing();
+        if (byte != (verb_ == 'T' && !has_time_ ? ',' : '\n')) return finish(Action::kNone);
+        if (!has_time_) {
+            time_us_ = number_;
+            number_ = 0;
+            has_time_ = true;
+        }
+        if (byte == ',') return nothing();
+        if (time_us_ < kMinWidthUs || time_us_ > kMaxWidthUs) return finish(Action::kNone);
+        if (verb_ == 'W') return finish(Action::kSetWidth);
+        if (number_ < 1 || number_ > kMaxPulses) return finish(Action::kNone);
+        return finish(Action::kSetTrain, static_cast<uint16_t>(number_));
     }
 
     Command read_level(uint8_t byte) {
@@ -97,7 +113,9 @@ private:
 
     uint8_t verb_ = 0;
     PinSet pins_ = 0;
-    uint32_t width_us_ = 0;
+    uint32_t number_ = 0;
+    uint32_t time_us_ = 0;
+    bool has_time_ = false;
 };
 
 }  // namespace trigger_box

@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 import serial
 
@@ -22,6 +23,17 @@ def trigger(*pins):
 
 def set_width(pin, width_us):
     return f"W{chr(97 + pin)}{width_us}\n".encode()
+
+
+def set_train(pin, width_us, period_us, n_pulses):
+    return set_width(pin, width_us) + f"T{chr(97 + pin)}{period_us},{n_pulses}\n".encode()
+
+
+def train_errors_s(edges_s, width_us, period_us, n_pulses):
+    """Of every edge, counted from the first of its train."""
+    trains_s = np.reshape(edges_s, (-1, 2 * n_pulses))
+    ideal_us = np.arange(n_pulses)[:, None] * period_us + [0, width_us]
+    return trains_s - trains_s[:, :1] - 1e-6 * ideal_us.ravel()
 
 
 @pytest.fixture
@@ -92,3 +104,32 @@ def test_the_gardner_labs_programs_can_drive_it(talk):
 def test_a_pin_written_high_falls_by_itself_after_a_crash(talk):
     (pulse,), _ = talk(b"0h1" + b"2h1")
     assert pulse.width_s == pytest.approx(1, abs=WIDTH_TOLERANCE_S)
+
+
+@pytest.mark.parametrize("other", [(400, 5000, 12), (150, 3333, 18)])
+def test_trains_on_two_pins_keep_within_20_us_whatever_else_is_sent(talk, unplugged_board, other):  # noqa: F811
+    rng, trains = random.Random(2), {7: (400, 5000, 12), 9: other, 6: other}
+    sent = b"".join(set_train(pin, *train) for pin, train in trains.items())
+    for n_between in range(5):
+        sent += trigger(6, 7) if n_between == 4 else trigger(7) + b"." * n_between + trigger(9)
+        chatter = [b"." * 20, b"?" + b"." * 19, b"2e1" + b"." * 14 + b"2e0"]
+        sent += b"".join(rng.choices(chatter, k=32))  # for longer than a train
+    talk(sent, rush=True)
+    for pin, n_trains in ((7, 5), (9, 4), (6, 1)):
+        errors_s = train_errors_s(unplugged_board.edges_s(pin), *trains[pin])
+        assert len(errors_s) == n_trains
+        assert np.abs(errors_s).max() < 20e-6
+    firsts = [pulse for pulse in unplugged_board.pulses(0) if pulse.pin == 7][::12]
+    assert max(pulse.delay_cycles for pulse in firsts) <= MAX_DELAY_CYCLES
+
+
+def test_triggers_neither_lengthen_nor_disturb_a_train(talk, unplugged_board):  # noqa: F811
+    talk(set_train(7, 400, 5000, 12) + trigger(7) * 400, rush=True)  # 43 ms of them
+    errors_s = train_errors_s(unplugged_board.edges_s(7), 400, 5000, 12)
+    assert len(errors_s) == 1
+    assert np.abs(errors_s).max() < 20e-6
+
+
+def test_a_width_turns_a_train_back_into_a_pulse_and_the_version_is_told(talk):
+    pulses, said = talk(b"V" + set_train(7, 400, 5000, 3) + set_width(7, 500) + trigger(7))
+    assert (len(pulses), said) == (1, ["protocol 2", "birdcore 1 1"])

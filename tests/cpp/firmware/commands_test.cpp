@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
+#include <deque>
 #include <random>
 #include <string>
 #include <vector>
@@ -24,7 +26,8 @@ std::vector<Command> parse(const std::string& bytes) {
 }
 
 bool same(const Command& a, const Command& b) {
-    return a.action == b.action && a.pins == b.pins && a.width_us == b.width_us;
+    return a.action == b.action && a.pins == b.pins && a.time_us == b.time_us &&
+           a.n_pulses == b.n_pulses;
 }
 
 /// A command's bytes and its meaning, as docs/trigger-box.md gives them.
@@ -33,7 +36,7 @@ std::pair<std::string, Command> random_command(std::mt19937& rng) {
     const auto pins = static_cast<PinSet>(1U << pin);
     const std::string letter(1, static_cast<char>('a' + pin));
     const auto width_us = static_cast<uint32_t>(100 + rng() % 999901);
-    const std::array<std::pair<std::string, Command>, 7> choices{{
+    const std::array<std::pair<std::string, Command>, 9> choices{{
         {"?", {Action::kHello, 0, 0}},
         {"99", {Action::kIdentify, 0, 0}},
         {"0" + letter + "0", {Action::kMakeInput, pins, 0}},
@@ -41,13 +44,16 @@ std::pair<std::string, Command> random_command(std::mt19937& rng) {
         {"2" + letter + "0", {Action::kWriteLow, pins, 0}},
         {"2" + letter + "1", {Action::kWriteHigh, pins, 0}},
         {"W" + letter + std::to_string(width_us) + "\n", {Action::kSetWidth, pins, width_us}},
+        {"V", {Action::kTellVersion, 0, 0}},
+        {"T" + letter + std::to_string(width_us) + ",12\n",
+         {Action::kSetTrain, pins, width_us, 12}},
     }};
     return choices[rng() % choices.size()];
 }
 
 /// Mostly bytes that mean something, so that deep states are reached.
 std::string random_bytes(std::mt19937& rng, std::size_t n) {
-    const std::string likely = "00112299WWchnob\n?";
+    const std::string likely = "00112299WWT,chnob\n?";
     std::string bytes(n, 0);
     for (char& byte : bytes) {
         byte = rng() % 8 == 0 ? static_cast<char>(rng()) : likely[rng() % likely.size()];
@@ -83,8 +89,8 @@ TEST_CASE("firmware never touches the serial pins or takes a bad width") {
     for (const Command& command : parse(random_bytes(rng, 200000))) {
         REQUIRE((command.pins & ~0x3FFC) == 0);
         if (command.action != Action::kSetWidth) continue;
-        REQUIRE(command.width_us >= 100);
-        REQUIRE(command.width_us <= 1000000);
+        REQUIRE(command.time_us >= 100);
+        REQUIRE(command.time_us <= 1000000);
         ++n_widths;
     }
     REQUIRE(n_widths > 0);
@@ -103,30 +109,43 @@ TEST_CASE("firmware recovers from any garbage at a hello") {
 
 TEST_CASE("firmware cancels a command with a bad argument") {
     for (const char* bytes : {"2b1", "2o1", "2h2", "98", "Wh\n", "Wh99\n", "Wh1000001\n",
-                              "Wh5x00\n", "Wh4294968296\n", "Wh999999999999\n"}) {
+                              "Wh5x00\n", "Wh4294968296\n", "Wh999999999999\n", "Th5000\n",
+                              "Th5000,\n", "Th5000,1001\n", "Th99,2\n", "Th5000,1,1\n"}) {
         REQUIRE(parse(bytes).empty());
     }
 }
 
-TEST_CASE("firmware ends each pulse at its own width") {
+TEST_CASE("firmware gives every edge of pulses and trains in order, as its clock wraps") {
     std::mt19937 rng(4);
     PulseTimers timers;
-    std::array<long, 14> width_us{}, end_us{};  // an end of 0 means low
+    std::array<Ticks, 14> width{}, period{};
+    std::array<std::deque<Ticks>, 14> edges;  // those to come; an odd number while the pin is high
+    const auto n_pulses = [](int pin) { return static_cast<uint16_t>(pin % 2 == 0 ? 1 : pin); };
     for (int pin = 2; pin <= 13; ++pin) {
-        width_us[pin] = 4 * static_cast<long>(25 + rng() % 100000);
-        timers.set_width(1U << pin, width_us[pin]);
+        width[pin] = kTicksPerUs * (100 + rng() % 1000);
+        period[pin] = width[pin] + kTicksPerUs * (100 + rng() % 1000);
+        timers.set_width(1U << pin, width[pin] / kTicksPerUs);
+        timers.set_train(1U << pin, period[pin] / kTicksPerUs, n_pulses(pin));
     }
-    for (long now_us = 0, step = 0; step < 5000; ++step) {
-        const unsigned started = 2 + rng() % 12;
-        timers.start(1U << started);
-        end_us[started] = now_us + width_us[started];
-        const auto ticks = static_cast<uint16_t>(rng() % 20000);
-        now_us += 4L * ticks;
-        const PinSet over = timers.advance(ticks);
-        for (int pin = 2; pin <= 13; ++pin) {
-            const bool is_due = end_us[pin] != 0 && end_us[pin] <= now_us;
-            REQUIRE(((over >> pin & 1) != 0) == is_due);
-            if (is_due) end_us[pin] = 0;
+    for (Ticks now = -500000, n_steps = 0; n_steps < 1000000; ++n_steps, ++now) {
+        while (timers.is_due(now)) {
+            const auto [pins, rises] = timers.take_edge();
+            auto& coming = edges[std::countr_zero(pins)];
+            REQUIRE((!coming.empty() && coming.front() == now));
+            REQUIRE(rises == (coming.size() % 2 == 0));
+            coming.pop_front();
+        }
+        while (timers.has_planning()) timers.plan();
+        if (n_steps > 900000 || rng() % 500 != 0) continue;
+        const auto pin = static_cast<int>(2 + rng() % 12);
+        timers.start(1U << pin, now);
+        while (timers.has_planning()) timers.plan();
+        if (n_pulses(pin) > 1 && !edges[pin].empty()) continue;
+        edges[pin] = {now + width[pin]};
+        for (Ticks k = 1; k < n_pulses(pin); ++k) {
+            edges[pin].push_back(now + k * period[pin]);
+            edges[pin].push_back(now + k * period[pin] + width[pin]);
         }
     }
+    REQUIRE(std::ranges::all_of(edges, [](const auto& coming) { return coming.empty(); }));
 }

@@ -1,12 +1,13 @@
 // Runs a firmware binary on simavr's ATmega328P, with its serial port on a pseudo-terminal.
 //
-//   simulated_board FIRMWARE.elf TERMINAL_FD wait|rush
+//   simulated_board FIRMWARE.elf TERMINAL_FD wait|rush|paced
 //
 // Prints one line per event: "CYCLE byte VALUE" when the chip has received a byte, "CYCLE rise
 // PIN", "CYCLE fall PIN", and "CYCLE idle 0" when nothing is left to do.
 //
 // The chip's clock runs only while it has work, so results do not depend on the computer's load.
 // With "wait", a pulse ends before the next byte is fed; with "rush", bytes follow back to back.
+// With "paced" they do too, and the chip never runs ahead of the computer's clock.
 #include <avr_ioport.h>
 #include <avr_uart.h>
 #include <poll.h>
@@ -15,6 +16,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 enum {
@@ -22,6 +24,7 @@ enum {
     kByteCycles = 1500,  // 115200 baud; simavr counts 11 bits to the byte
     kReceiveVector = 18,
     kLastPin = 13,
+    kPinsInTrain = 0x4A,  // GPIOR1 and 2, where the firmware notes them
 };
 
 static avr_t* chip;
@@ -98,18 +101,31 @@ static int byte_is_waiting(void) {
 
 /// A pin that has been high for two seconds is stuck, and no longer counts as work.
 static int is_busy(void) {
-    return chip->cycle - last_activity < (high_pins ? 2 * kClockHz : 3 * kByteCycles);
+    const int is_timing = high_pins || chip->data[kPinsInTrain] || chip->data[kPinsInTrain + 1];
+    return chip->cycle - last_activity < (is_timing ? 2 * kClockHz : 3 * kByteCycles);
+}
+
+static void keep_pace(void) {
+    static avr_cycle_count_t paused_at;
+    if (chip->cycle - paused_at < kClockHz / 100) return;
+    paused_at = chip->cycle;
+    fflush(stdout);
+    nanosleep(&(struct timespec){0, 10000000}, NULL);
 }
 
 int main(int argc, char** argv) {
     if (argc != 4) return 2;
     terminal = atoi(argv[2]);
-    const int rush = strcmp(argv[3], "rush") == 0;
+    const int paced = strcmp(argv[3], "paced") == 0;
+    const int rush = paced || strcmp(argv[3], "rush") == 0;
     power_on(argv[1]);
     while (read(terminal, &last_byte, 1) == 1) {
         avr_raise_irq(serial_line(UART_IRQ_INPUT), last_byte);
         run_for(kByteCycles + 100 + rand() % 257);  // bytes meet every phase of the main loop
-        while (is_busy() && !(rush && byte_is_waiting())) run_for(kByteCycles);
+        while (is_busy() && !(rush && byte_is_waiting())) {
+            run_for(kByteCycles);
+            if (paced) keep_pace();
+        }
         if (!byte_is_waiting()) report("idle", 0);
         fflush(stdout);
     }

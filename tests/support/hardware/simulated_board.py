@@ -54,20 +54,24 @@ class SimulatedBoard:
         self._terminal = None
         self._process = None
 
-    def plug(self, *, rush=False, boot=True, firmware=None):
-        """With `rush`, bytes do not wait for a pulse to end. Without `boot`, call boot() later."""
+    def plug(self, *, boot=True, **options):
+        """Without `boot`, call boot() later."""
         self._terminal = os.openpty()
         tty.setraw(self._terminal[1])
         os.symlink(os.ttyname(self._terminal[1]), self.port)
         if boot:
-            self.boot(rush=rush, firmware=firmware)
+            self.boot(**options)
 
-    def boot(self, *, rush=False, firmware=None):
-        """Starts the firmware afresh, as the reset button does."""
+    def boot(self, *, rush=False, paced=False, firmware=None):
+        """Starts the firmware afresh, as the reset button does.
+
+        With `rush`, bytes do not wait for a pulse to end. `paced` also holds the chip to real time.
+        """
         self.power_off()
         master = self._terminal[0]
         firmware = firmware or self._built / "trigger_box.elf"
-        command = [self._built / "simulator", firmware, str(master), "rush" if rush else "wait"]
+        mode = "paced" if paced else "rush" if rush else "wait"
+        command = [self._built / "simulator", firmware, str(master), mode]
         self._process = subprocess.Popen(
             command, pass_fds=[master], stdout=subprocess.PIPE, text=True, start_new_session=True
         )
@@ -90,6 +94,11 @@ class SimulatedBoard:
         """Every pulse so far, once there are at least `n_expected` and the board is idle."""
         wait_until(lambda: self._is_idle() and len(self._pulses()) >= n_expected)
         return self._pulses()
+
+    def edges_s(self, pin):
+        """When it rose, fell, rose and so on, by the chip's clock."""
+        edges = (("rise", pin), ("fall", pin))
+        return [event[0] / CLOCK_HZ for event in list(self.events) if event[1:] in edges]
 
     def high_pins(self):
         levels = {pin: what for _, what, pin in self.events if what in ("rise", "fall")}
