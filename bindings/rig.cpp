@@ -35,7 +35,34 @@ void bind_experiment(py::module_& m) {
         .def_readwrite("below_percentile", &Criterion::Config::below_percentile)
         .def_readwrite("history", &Criterion::Config::history)
         .def_readwrite("min_history", &Criterion::Config::min_history)
-        .def_readwrite("earlier", &Criterion::Config::earlier);
+        .def_readwrite("earlier", &Criterion::Config::earlier)
+        .def_readwrite("is_daily", &Criterion::Config::is_daily);
+    bind_struct<PatternConfig>(m, "PatternConfig")
+        .def_readwrite("next", &PatternConfig::next)
+        .def_readwrite("is_match", &PatternConfig::is_match)
+        .def_readwrite("is_counted", &PatternConfig::is_counted);
+    bind_struct<MicrophonePlayback::Config>(m, "MicrophoneConfig")
+        .def_readwrite("delay_samples", &MicrophonePlayback::Config::delay_samples)
+        .def_readwrite("duration_samples", &MicrophonePlayback::Config::duration_samples)
+        .def_readwrite("shift_cents", &MicrophonePlayback::Config::shift_cents)
+        .def_readwrite("gain_db", &MicrophonePlayback::Config::gain_db)
+        .def_readwrite("max_level_db", &MicrophonePlayback::Config::max_level_db);
+    bind_struct<BlockConfig>(m, "BlockConfig")
+        .def_readwrite("hours_s", &BlockConfig::hours_s)
+        .def_readwrite("first_day", &BlockConfig::first_day)
+        .def_readwrite("last_day", &BlockConfig::last_day)
+        .def_readwrite("min_length_s", &BlockConfig::min_length_s)
+        .def_readwrite("max_length_s", &BlockConfig::max_length_s)
+        .def_readwrite("probe_fraction", &BlockConfig::probe_fraction)
+        .def_readwrite("cue_pin", &BlockConfig::cue_pin);
+    bind_struct<SyncPulses::Config>(m, "SyncConfig")
+        .def_readwrite("pin", &SyncPulses::Config::pin)
+        .def_readwrite("pulse_channel", &SyncPulses::Config::pulse_channel)
+        .def_readwrite("pulse_width_samples", &SyncPulses::Config::pulse_width_samples)
+        .def_readwrite("min_interval_samples", &SyncPulses::Config::min_interval_samples)
+        .def_readwrite("max_interval_samples", &SyncPulses::Config::max_interval_samples)
+        .def_readwrite("pulse_height", &SyncPulses::Config::pulse_height)
+        .def_readwrite("seed", &SyncPulses::Config::seed);
     bind_struct<PitchMeter::Config>(m, "PitchConfig")
         .def_readwrite("window_s", &PitchMeter::Config::window_s)
         .def_readwrite("min_hz", &PitchMeter::Config::min_hz)
@@ -53,10 +80,13 @@ void bind_experiment(py::module_& m) {
         .def_readwrite("pulse_height", &Actions::pulse_height)
         .def_readwrite("min_delay_samples", &Actions::min_delay_samples)
         .def_readwrite("max_delay_samples", &Actions::max_delay_samples)
+        .def_readwrite("n_pulses", &Actions::n_pulses)
+        .def_readwrite("pulse_period_samples", &Actions::pulse_period_samples)
+        .def_readwrite("microphone", &Actions::microphone)
         .def_property("sounds", [](const Actions& actions) { return actions.sounds; }, set_sounds);
     bind_struct<RuleConfig>(m, "RuleConfig")
         .def_readwrite("target", &RuleConfig::target)
-        .def_readwrite("after", &RuleConfig::after)
+        .def_readwrite("pattern", &RuleConfig::pattern)
         .def_readwrite("max_gap_samples", &RuleConfig::max_gap_samples)
         .def_readwrite("criteria", &RuleConfig::criteria)
         .def_readwrite("pitch", &RuleConfig::pitch)
@@ -66,13 +96,24 @@ void bind_experiment(py::module_& m) {
         .def_readwrite("catch_fraction", &RuleConfig::catch_fraction)
         .def_readwrite("seed", &RuleConfig::seed)
         .def_readwrite("n_earlier_renditions", &RuleConfig::n_earlier_renditions)
-        .def_readwrite("actions", &RuleConfig::actions);
+        .def_readwrite("actions", &RuleConfig::actions)
+        .def_readwrite("is_gap_timed", &RuleConfig::is_gap_timed)
+        .def_readwrite("is_catch_by_bout", &RuleConfig::is_catch_by_bout)
+        .def_readwrite("blocks", &RuleConfig::blocks)
+        .def_readwrite("min_every_samples", &RuleConfig::min_every_samples)
+        .def_readwrite("max_every_samples", &RuleConfig::max_every_samples)
+        .def_readwrite("key", &RuleConfig::key)
+        .def_readwrite("yoked_to", &RuleConfig::yoked_to)
+        .def_readwrite("max_per_day", &RuleConfig::max_per_day)
+        .def_readwrite("earlier_delivered", &RuleConfig::earlier_delivered);
     bind_struct<Limits>(m, "LimitsConfig")
         .def_readwrite("hours_s", &Limits::hours_s)
         .def_readwrite("max_per_minute", &Limits::max_per_minute)
         .def_readwrite("min_interval_samples", &Limits::min_interval_samples)
         .def_readwrite("guard_samples", &Limits::guard_samples)
-        .def_readwrite("earlier_deliveries", &Limits::earlier_deliveries);
+        .def_readwrite("earlier_deliveries", &Limits::earlier_deliveries)
+        .def_readwrite("max_pulses_per_minute", &Limits::max_pulses_per_minute)
+        .def_readwrite("earlier_pulses", &Limits::earlier_pulses);
     bind_struct<FaintConfig>(m, "FaintConfig")
         .def_readwrite("below_usual_db", &FaintConfig::below_usual_db)
         .def_readwrite("below_other_db", &FaintConfig::below_other_db);
@@ -82,6 +123,7 @@ void bind_experiment(py::module_& m) {
         .def_readonly("above_room_db", &Loudness::above_room_db);
     m.attr("LOUDNESS_HISTORY") = UsualLoudness::kHistory;
     m.attr("LOUDNESS_S") = kLoudnessS;
+    m.attr("BOUT_PAUSE_S") = kBoutPauseS;
     bind_struct<BirdConfig>(m, "BirdConfig")
         .def_readwrite("channel", &BirdConfig::channel)
         .def_readwrite("speaker_channel", &BirdConfig::speaker_channel)
@@ -90,7 +132,10 @@ void bind_experiment(py::module_& m) {
         .def_readwrite("faint", &BirdConfig::faint)
         .def_readwrite("earlier_loudness", &BirdConfig::earlier_loudness)
         .def_readwrite("rules", &BirdConfig::rules)
-        .def_readwrite("rules_id", &BirdConfig::rules_id);
+        .def_readwrite("rules_id", &BirdConfig::rules_id)
+        .def_readwrite("blocks", &BirdConfig::blocks)
+        .def_readwrite("seed", &BirdConfig::seed)
+        .def_readwrite("n_earlier_bouts", &BirdConfig::n_earlier_bouts);
 }
 
 NamedSource&& unused(NamedSource& source) {
@@ -101,13 +146,16 @@ NamedSource&& unused(NamedSource& source) {
 std::unique_ptr<Engine> make_engine(double rate_hz, std::size_t n_inputs, std::size_t n_outputs,
                                     std::vector<BirdConfig> birds,
                                     const std::vector<std::vector<NamedSource*>>& sources,
-                                    std::size_t tap_samples, std::shared_ptr<SerialWriter> board) {
+                                    std::size_t tap_samples, std::shared_ptr<SerialWriter> board,
+                                    const std::optional<SyncPulses::Config>& sync,
+                                    double first_clock_s) {
     std::vector<std::vector<NamedSource>> owned;
     for (const std::vector<NamedSource*>& of_bird : sources) {
         owned.emplace_back();
         for (NamedSource* source : of_bird) owned.back().push_back(unused(*source));
     }
-    const EngineConfig config{{rate_hz, n_inputs, n_outputs}, std::move(birds), tap_samples};
+    const EngineConfig config{
+        {rate_hz, n_inputs, n_outputs}, std::move(birds), tap_samples, sync, first_clock_s};
     return std::make_unique<Engine>(config, std::move(owned), std::move(board));
 }
 
@@ -119,6 +167,16 @@ const char* name_of(Verdict verdict) {
             return "delivered_without_ttl";
         case Verdict::kCatch:
             return "catch";
+        case Verdict::kProbe:
+            return "probe";
+        case Verdict::kBlock:
+            return "block";
+        case Verdict::kPaused:
+            return "paused";
+        case Verdict::kPulseLimit:
+            return "pulse_limit";
+        case Verdict::kQuota:
+            return "quota";
         case Verdict::kNoRule:
             return "no_rule";
         case Verdict::kFeedback:
@@ -179,6 +237,16 @@ BIRDCORE_BINDINGS(rig, m) {
     bind_experiment(m);
     bind_sources(m);
 
+    py::class_<Moment>(m, "Moment")
+        .def_readonly("sample", &Moment::sample)
+        .def_readonly("lost_samples", &Moment::lost_samples)
+        .def_readonly("wall_ns", &Moment::wall_ns);
+    py::class_<Schedule::Period>(m, "Period")
+        .def_readonly("day", &Schedule::Period::day)
+        .def_readonly("day_number", &Schedule::Period::day_number)
+        .def_readonly("block", &Schedule::Period::block)
+        .def_readonly("turn", &Schedule::Period::turn)
+        .def_readonly("is_probe", &Schedule::Period::is_probe);
     py::class_<Decision>(m, "Decision")
         .def_readonly("bird", &Decision::bird)
         .def_readonly("target", &Decision::target)
@@ -187,9 +255,10 @@ BIRDCORE_BINDINGS(rig, m) {
         .def_readonly("limited_sample", &Decision::limited_sample)
         .def_readonly("loudness", &Decision::loudness)
         .def_readonly("source_id", &Decision::source_id)
-        .def_readonly("sample", &Decision::sample)
-        .def_readonly("lost_samples", &Decision::lost_samples)
-        .def_readonly("wall_ns", &Decision::wall_ns)
+        .def_readonly("moment", &Decision::moment)
+        .def_readonly("period", &Decision::period)
+        .def_readonly("bout", &Decision::bout)
+        .def_readonly("sound", &Decision::sound)
         .def_readonly("action_sample", &Decision::action_sample)
         .def_readonly("score", &Decision::score)
         .def_readonly("value", &Decision::value)
@@ -217,6 +286,24 @@ BIRDCORE_BINDINGS(rig, m) {
                      songs.emplace_back(one.bird, first_sample, last_sample, level_db);
                  }
                  return songs;
+             })
+        .def("set_first_day", &Engine::set_first_day)
+        .def_property_readonly("now", &Engine::now)
+        .def("pause", &Engine::pause)
+        .def("playback_cut_db", &Engine::playback_cut_db)
+        .def("take_periods",
+             [](Engine& e) {
+                 std::vector<std::tuple<int, Moment, Schedule::Period>> periods;
+                 for (Engine::NewPeriod one{}; e.pop_period(one);) {
+                     periods.emplace_back(one.rules_id, one.moment, one.period);
+                 }
+                 return periods;
+             })
+        .def("take_sync_pulses",
+             [](Engine& e) {
+                 std::vector<Moment> moments;
+                 for (Moment one; e.pop_sync_pulse(one);) moments.push_back(one);
+                 return moments;
              })
         .def("room_power", &Engine::room_power)
         .def("take_undelivered",

@@ -13,7 +13,7 @@ import pytest
 
 from birdcore import replay
 from birdcore.io.audio.source import write_wav
-from birdcore.rig.events import COLUMNS
+from birdcore.rig.events import FIRST_COLUMNS
 from support.whistles import RATE_HZ, whistles, write_experiment
 
 N_ROWS = 5_000_000
@@ -24,7 +24,7 @@ def write_log(path, order):
     """A rendition every 2 s, with a restart each day. `order` gives each row's number."""
     rng = np.random.default_rng(0)
     with path.open("w", newline="") as file:
-        file.write(",".join(COLUMNS) + "\n")
+        file.write(",".join(FIRST_COLUMNS) + "\n")
         for numbers in np.array_split(order, 100):
             times = np.datetime64("2026-01-01T00:00:00.250000") + numbers.astype("m8[s]") * 2
             days, seconds = np.divmod(2 * numbers, 86_400)

@@ -50,4 +50,4 @@ def test_devices_lists_the_card_and_asks_the_board(tmp_path, simulated_board):  
     result = card.python("-m", "birdcore", "devices", "--board", simulated_board.port)
     assert result.returncode == 0, result.stderr
     assert any(card.device in line and "44100" in line for line in result.stdout.splitlines())
-    assert "runs birdcore's trigger box (protocol 1)" in result.stdout
+    assert "runs birdcore's trigger box (protocol 2)" in result.stdout

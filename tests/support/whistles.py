@@ -7,13 +7,14 @@ import numpy as np
 
 from birdcore.detect.model import DetectorModel
 from birdcore.detect.parts import Layer, SpectrogramSettings, Step, Target
+from birdcore.io.audio.source import write_wav
 
 RATE_HZ = 44100
 PITCH_HZ = {"a": 2000.0, "b": 4000.0, "c": 6000.0}
 STEP_S = 0.2  # from the start of one whistle to the next
 
 
-def whistle_model(targets="abc", threshold=1.0):
+def whistle_model(targets="abc", threshold=1.0, suffix=""):
     """Each target fires about 25 ms into a whistle within 15% of its pitch."""
     settings, n_frames = SpectrogramSettings(), 24
     bin_hz = np.array(settings.bins) * settings.rate_hz / settings.fft_size
@@ -24,7 +25,7 @@ def whistle_model(targets="abc", threshold=1.0):
         n_frames=n_frames,
         input_steps=(Step("l2normalize"),),
         layers=(Layer(weights, np.zeros(len(targets)), "linear"),),
-        targets=tuple(Target(name, threshold, 0.15) for name in targets),
+        targets=tuple(Target(name + suffix, threshold, 0.15) for name in targets),
         timing="interpolated",
     )
 
@@ -52,8 +53,16 @@ def write_experiment(folder, rule='target = "a"\nactions = ["noise"]', *, top=""
     return path
 
 
-def read_events(run):
-    with (Path(run) / "events.csv").open(encoding="utf-8", newline="") as file:
+def save_dated(folder, time, audio, bird="w1"):
+    """A recording named as the rig names it, at a time such as "20260301T0830"."""
+    path = Path(folder) / f"{bird}_{time.ljust(15, '0')}.000+0100.wav"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_wav(path, audio, RATE_HZ)
+    return path
+
+
+def read_events(run, name="events.csv"):
+    with (Path(run) / name).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 

@@ -6,6 +6,7 @@ from birdcore._core.onset import Config as _OnsetConfig
 from birdcore._core.stream import AudioProcessor
 from birdcore.detect.model import DetectorModel
 
+BOUT_PAUSE_S: float
 LOUDNESS_HISTORY: int
 LOUDNESS_S: float
 
@@ -16,7 +17,38 @@ class CriterionConfig:
     below_percentile: float | None
     history: int
     min_history: int
-    earlier: list[float]
+    earlier: list[tuple[int, list[float]]]
+    is_daily: bool
+
+class PatternConfig:
+    next: list[list[int]]
+    is_match: list[bool]
+    is_counted: list[bool]
+
+class MicrophoneConfig:
+    delay_samples: int
+    duration_samples: int
+    shift_cents: float
+    gain_db: float
+    max_level_db: float
+
+class BlockConfig:
+    hours_s: list[tuple[float, float]]
+    first_day: float
+    last_day: float
+    min_length_s: float
+    max_length_s: float
+    probe_fraction: float
+    cue_pin: int | None
+
+class SyncConfig:
+    pin: int | None
+    pulse_channel: int | None
+    pulse_width_samples: int
+    min_interval_samples: int
+    max_interval_samples: int
+    pulse_height: float
+    seed: int
 
 class PitchConfig:
     window_s: float
@@ -38,10 +70,13 @@ class ActionsConfig:
     min_delay_samples: int
     max_delay_samples: int
     sounds: list[NDArray[np.float32]]
+    n_pulses: int
+    pulse_period_samples: float
+    microphone: MicrophoneConfig | None
 
 class RuleConfig:
     target: int
-    after: list[int]
+    pattern: PatternConfig
     max_gap_samples: int
     criteria: list[CriterionConfig]
     pitch: PitchConfig
@@ -52,6 +87,15 @@ class RuleConfig:
     seed: int
     n_earlier_renditions: int
     actions: ActionsConfig
+    is_gap_timed: bool
+    is_catch_by_bout: bool
+    blocks: list[int]
+    min_every_samples: int
+    max_every_samples: int
+    key: int
+    yoked_to: list[int]
+    max_per_day: int
+    earlier_delivered: tuple[int, int]
 
 class LimitsConfig:
     hours_s: list[tuple[float, float]]
@@ -59,6 +103,8 @@ class LimitsConfig:
     min_interval_samples: int
     guard_samples: int
     earlier_deliveries: list[int]
+    max_pulses_per_minute: int
+    earlier_pulses: list[int]
 
 class FaintConfig:
     below_usual_db: float | None
@@ -80,6 +126,9 @@ class BirdConfig:
     earlier_loudness: list[list[Loudness]]
     rules: list[RuleConfig]
     rules_id: int
+    blocks: list[BlockConfig]
+    seed: int
+    n_earlier_bouts: int
 
 class Source: ...
 
@@ -89,6 +138,26 @@ def detector_source(
 def onset_source(config: _OnsetConfig, rate_hz: float, target: int, /) -> Source: ...
 def find_song(audio: NDArray[np.float32], rate_hz: float, /) -> list[tuple[int, int]]: ...
 def check_pitch(pitch: PitchConfig, rate_hz: float, /) -> None: ...
+
+class Moment:
+    @property
+    def sample(self) -> int: ...
+    @property
+    def lost_samples(self) -> int: ...
+    @property
+    def wall_ns(self) -> int: ...
+
+class Period:
+    @property
+    def day(self) -> int: ...
+    @property
+    def day_number(self) -> int: ...
+    @property
+    def block(self) -> int: ...
+    @property
+    def turn(self) -> int: ...
+    @property
+    def is_probe(self) -> bool: ...
 
 class Decision:
     @property
@@ -106,11 +175,13 @@ class Decision:
     @property
     def source_id(self) -> int: ...
     @property
-    def sample(self) -> int: ...
+    def moment(self) -> Moment: ...
     @property
-    def lost_samples(self) -> int: ...
+    def period(self) -> Period: ...
     @property
-    def wall_ns(self) -> int: ...
+    def bout(self) -> int: ...
+    @property
+    def sound(self) -> int: ...
     @property
     def action_sample(self) -> int: ...
     @property
@@ -134,6 +205,8 @@ class Engine(AudioProcessor):
         sources: list[list[Source]],
         tap_samples: int,
         board: SerialWriter | None,
+        sync: SyncConfig | None,
+        first_clock_s: float,
         /,
     ) -> None: ...
     @property
@@ -141,6 +214,13 @@ class Engine(AudioProcessor):
     def set_utc_offset(self, offset_s: float | None, /) -> None: ...
     def take_decisions(self) -> list[Decision]: ...
     def take_songs(self) -> list[tuple[int, int, int, float]]: ...
+    @property
+    def now(self) -> Moment: ...
+    def set_first_day(self, day: int, /) -> None: ...
+    def pause(self, bird: int, is_paused: bool, /) -> None: ...
+    def playback_cut_db(self, bird: int, /) -> float: ...
+    def take_periods(self) -> list[tuple[int, Moment, Period]]: ...
+    def take_sync_pulses(self) -> list[Moment]: ...
     def room_power(self, bird: int, /) -> float: ...
     def take_audio(self) -> NDArray[np.float32]: ...
     def take_peak(self, bird: int, /) -> float: ...

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple, Self
 
 from birdcore._core.board import SerialWriter
-from birdcore.devices.box_protocol import PROTOCOL_VERSION, TICK_S, BoardLink
+from birdcore.devices.box_protocol import TICK_S, BoardLink, UnfitBoardError
+from birdcore.devices.pin_use import PinUse
 from birdcore.devices.serial_ports import native_handle, only_arduino, open_port
 from birdcore.errors import InputError, UsageError, warn
 
@@ -30,22 +31,25 @@ class TriggerBoard:
 
     A board that is absent, slow or unplugged never raises: `on_message` hears of it, on that
     thread, and triggers are dropped until the board is back. So is any trigger that has waited
-    longer than `max_age_s`, since late feedback is worse than none.
+    longer than `max_age_s`, since late feedback is worse than none. Only a board that is there at
+    the start, and cannot do what is asked, is an error. A pin may be given just its pulse's width.
     """
 
     def __init__(
         self,
         port: str,
-        widths_s: Mapping[int, float],
+        pins: Mapping[int, PinUse | float],
         *,
         on_message: Callable[[str], None] = warn,
         max_age_s: float = 0.01,
     ) -> None:
-        if not widths_s:
+        if not pins:
             raise UsageError(f"the board on {port} has nothing to do; give a trigger a pin")
-        self.writer = SerialWriter(dict(widths_s), max_age_s)
+        self._pins = {n: use if isinstance(use, PinUse) else PinUse(use) for n, use in pins.items()}
+        self.writer = SerialWriter({n: use.width_s for n, use in self._pins.items()}, max_age_s)
         self._port = port
-        self._widths_s = dict(widths_s)
+        self._refusal: UnfitBoardError | None = None
+        self._has_started = False
         self._on_message = on_message
         self._description = "not connected"
         self._n_drops_reported = 0
@@ -59,6 +63,9 @@ class TriggerBoard:
         try:
             if not self._tried.wait(_FIRST_WAIT_S):
                 self._on_message(f"trigger box: still waiting for {self._port}; no TTL until then")
+            self._has_started = True
+            if self._refusal:
+                raise self._refusal
         except BaseException:
             self.__exit__()
             raise
@@ -79,6 +86,11 @@ class TriggerBoard:
             try:
                 self._connect_and_watch()
             except InputError as error:
+                if isinstance(error, UnfitBoardError) and not self._has_started:
+                    self._refusal = error
+                    self._tried.set()
+                    self._closing.wait(_RETRY_S)
+                    continue
                 self._describe(f"{error}. No TTL goes out; trying again")
             except Exception as error:  # an unplugged port raises OSError, termios.error and more
                 self._describe(f"lost {self._port} ({error}). No TTL goes out; trying again")
@@ -89,7 +101,7 @@ class TriggerBoard:
         with open_port(port, read_timeout_s=TICK_S) as line:
             link = BoardLink(line, self._closing)
             link.identify()
-            link.set_up(self._widths_s)
+            link.set_up(self._pins)
             self.writer.attach(native_handle(line), link.is_gardner)
             try:
                 note = f", which runs {_GARDNER}" if link.is_gardner else ""
@@ -137,5 +149,6 @@ def describe_board(port: str) -> str:
     with open_port(port, read_timeout_s=TICK_S) as line:
         link = BoardLink(line, threading.Event())
         link.identify()
-    ours = f"birdcore's trigger box (protocol {PROTOCOL_VERSION})"
-    return f"{port} runs {_GARDNER if link.is_gardner else ours}"
+        if link.is_gardner:
+            return f"{port} runs {_GARDNER}"
+        return f"{port} runs birdcore's trigger box (protocol {link.version()})"

@@ -11,7 +11,7 @@ AUDIO_SUFFIXES = (
     ".aiff", ".aifc", ".au", ".caf", ".sph", ".nist", ".cbin",
 )  # fmt: skip
 RUN_NAMES = (
-    *("run.json", "events.csv", "health.csv", "rig.log"),
+    *("run.json", "events.csv", "health.csv", "blocks.csv", "sync.csv", "rig.log"),
     *("recordings", "detectors", "adapted", "sounds", "state"),
 )
 """What a run's folder holds, beside its numbered settings."""
@@ -33,6 +33,7 @@ class Kind(enum.Enum):
     PAGE = "a page"
     PICTURE = "a plot"
     NOTE = "a note"
+    NWB = "an NWB file"  # No file is ever taken for this, as people add neural data to it.
     # What it never replaces.
     RECORDING = "a recording"
     RUN_RECORD = "the record of a run"
@@ -60,6 +61,8 @@ _DATA_SUFFIXES = (
     ".toml",
     ".xlsx",
     ".ods",
+    ".nwb",
+    ".npy",
 )
 
 _TIME = rb"-?\d+\.\d{6}"
@@ -109,7 +112,7 @@ def kind_of(path: Path) -> Kind:
     if head.startswith(b"onset_s,") and _fits(_LABELS_AS_CSV, path):
         return Kind.LABELS
     text = head.replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
-    is_data = path.suffix.lower() in _DATA_SUFFIXES or head.startswith(b"MATLAB")
+    is_data = path.suffix.lower() in _DATA_SUFFIXES or head.startswith((b"MATLAB", b"\x89HDF"))
     return Kind.LAB_DATA if is_data or _DATA_IN_TEXT.search(text) else Kind.UNKNOWN
 
 

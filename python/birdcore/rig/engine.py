@@ -5,14 +5,14 @@ from __future__ import annotations
 import threading
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from birdcore._core import rig as core
 from birdcore.errors import BirdcoreError, InputError, UsageError
-from birdcore.rig.engine_config import bird_config
+from birdcore.rig.engine_config import bird_config, sync_config
 from birdcore.rig.events import RigEvent
 from birdcore.rig.experiment.model import ONSET, Bird, DetectorCopy, Experiment
-from birdcore.rig.history import History
+from birdcore.rig.history import History, local_day
 
 if TYPE_CHECKING:
     from birdcore._core.board import SerialWriter
@@ -24,6 +24,7 @@ _OUTCOMES = {
     "delivered": ("delivered", ""),
     "delivered_without_ttl": ("delivered", "no_board"),
     "catch": ("catch", ""),
+    "probe": ("catch", "probe"),
 }
 
 
@@ -52,6 +53,26 @@ class Origin:
         return self.has_clock and (self.zone is not None or not self.file)
 
 
+class Place(NamedTuple):
+    """A moment, as the logs give it."""
+
+    wall_time: str
+    file: str
+    sample: int
+    time_s: float
+
+
+class BlockStart(NamedTuple):
+    """The block that a bird is in from here on; it may be the one that it was in."""
+
+    place: Place
+    bird: str
+    block: str
+    is_probe: bool
+    day: int
+    turn: int
+
+
 class Engine(core.Engine):
     """One experiment at one sample rate, for a stream or a replay to drive."""
 
@@ -66,6 +87,7 @@ class Engine(core.Engine):
         has_clock: bool = True,
         n_outputs: int | None = None,
         clock_s: float = 0.0,
+        sync_seed: int | None = None,
     ) -> None:
         """`n_outputs` may exceed the experiment's. `clock_s` is the start, by the history."""
         self.experiment = experiment
@@ -81,7 +103,18 @@ class Engine(core.Engine):
         configs = [self._config(index, experiment.seed, rate_hz) for index in range(len(birds))]
         n_tapped = round(_TAP_S * rate_hz) if keep_audio else 0
         channels = experiment.n_inputs, n_outputs or experiment.n_outputs
-        super().__init__(rate_hz, *channels, configs, sources, n_tapped, board)
+        sync_seed = experiment.seed if sync_seed is None else sync_seed
+        sync = sync_config(experiment.sync, sync_seed, rate_hz) if experiment.sync else None
+        super().__init__(rate_hz, *channels, configs, sources, n_tapped, board, sync, clock_s)
+
+    def set_date(self, time: datetime | None) -> None:
+        """Of the audio that comes next, if it has one. The first is the experiment's day 1."""
+        offset = time.utcoffset() if time else None
+        if time and offset is not None:
+            if self._history.first_day is None:
+                self._history.add({"first_day": local_day(time)})
+            self.set_first_day(self._history.first_day or 0)
+        self.set_utc_offset(None if offset is None else offset.total_seconds())
 
     @property
     def origin(self) -> Origin:
@@ -177,7 +210,7 @@ class Engine(core.Engine):
         with self._lock:
             for decision, event in zip(decisions, events, strict=True):
                 self._n_taken[decision.bird] += 1
-                self._history.add_event(event)
+                self._history.add_event(event, decision.period.day)
                 if (loudness := decision.loudness) is not None:
                     levels_db = [loudness.level_db, loudness.above_room_db]
                     self._history.add({"loudness": [event.bird, event.target], "db": [levels_db]})
@@ -186,31 +219,57 @@ class Engine(core.Engine):
         return events
 
     def _add_delivery(self, bird: str, decision: core.Decision, sample: int) -> None:
-        heard_s = self._first_clock_s + (decision.sample + decision.lost_samples) / self.rate_hz
-        self._history.set_clock(heard_s, decision.wall_ns / 1e9 if self._origin.is_dated else None)
-        self._history.add(
-            {"bird": bird, "deliveries_s": [self._first_clock_s + sample / self.rate_hz]}
-        )
+        moment, time_s = decision.moment, self._first_clock_s + sample / self.rate_hz
+        heard_s = self._first_clock_s + (moment.sample + moment.lost_samples) / self.rate_hz
+        self._history.set_clock(heard_s, moment.wall_ns / 1e9 if self._origin.is_dated else None)
+        self._history.add({"bird": bird, "deliveries_s": [time_s]})
+        if train := self._rule_sets[decision.rules_id].rules[decision.rule].pulse_train:
+            self._history.add({"bird": bird, "trains": [[time_s, train.n_pulses]]})
+
+    def place(self, moment: core.Moment) -> Place:
+        """Where it lies in the audio in hand."""
+        origin = self._origin
+        sample = moment.sample - origin.sample
+        when = wall_time(moment.wall_ns, origin.zone).isoformat(timespec="microseconds")
+        time_s = (sample + moment.lost_samples - origin.lost_samples) / self.rate_hz
+        return Place(when if origin.has_clock else "", origin.file, sample, time_s)
+
+    def take_block_starts(self) -> list[BlockStart]:
+        """Since the last call. One thread only."""
+        starts = []
+        for rules_id, moment, period in self.take_periods():
+            bird = self._rule_sets[rules_id]
+            block = bird.blocks[period.block].name if period.block >= 0 else ""
+            starts.append(
+                BlockStart(
+                    self.place(moment),
+                    bird.name,
+                    block,
+                    period.is_probe,
+                    period.day_number,
+                    period.turn,
+                )
+            )
+        return starts
 
     def _event(self, decision: core.Decision) -> RigEvent:
         bird, origin = self._rule_sets[decision.rules_id], self._origin
-        sample = decision.sample - origin.sample
+        rule, block = (
+            bird.rules[decision.rule] if decision.rule >= 0 else None,
+            decision.period.block,
+        )
         outcome, reason = _OUTCOMES.get(decision.verdict, ("withheld", decision.verdict))
         value, above, below = decision.value, decision.above, decision.below
-        when = wall_time(decision.wall_ns, origin.zone).isoformat(timespec="microseconds")
         return RigEvent(
-            file=origin.file,
+            **self.place(decision.moment)._asdict(),
             channel=0 if origin.bird else bird.channel,
-            target=bird.targets[decision.target],
-            sample=sample,
-            time_s=(sample + decision.lost_samples - origin.lost_samples) / self.rate_hz,
+            target=rule.target if rule else bird.targets[decision.target],
             score=decision.score,
             bird=bird.name,
             pitch_hz=value[0],
             outcome=outcome,
             reason=reason,
-            rule=bird.rules[decision.rule].name if decision.rule >= 0 else "",
-            wall_time=when if origin.has_clock else "",
+            rule=rule.name if rule else "",
             pitch_above_hz=above[0],
             pitch_below_hz=below[0],
             duration_s=value[1],
@@ -225,4 +284,7 @@ class Engine(core.Engine):
             detector=self.detectors[decision.source_id].fingerprint
             if decision.source_id >= 0
             else "",
+            block=bird.blocks[block].name if block >= 0 else "",
+            bout=decision.bout or None,
+            sound=rule.sound_name(decision.sound) if rule and decision.sound >= 0 else "",
         )

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import Any, TypeAlias
 
 from birdcore._core.rig import LOUDNESS_HISTORY
@@ -15,26 +16,49 @@ from birdcore.rig.experiment.model import MAX_HISTORY
 Entry: TypeAlias = dict[str, Any]
 """One addition to a history, and one line of its file. A key tells the kinds apart:
 
-- ``rule`` (bird, target, name): ``n`` more renditions, with a list for each measure that was taken;
+- ``rule`` (bird, target, name): ``n`` more renditions, with a list for each measure that was taken,
+  and how many were ``delivered``, on a ``day`` since 1970;
 - ``loudness`` (bird, target): more pairs in ``db``, of a rendition's level and that above the room;
-- ``bird``: more ``deliveries_s``;
+- ``bird``: more ``deliveries_s``, more ``trains`` (time, pulses), or its ``n_bouts`` so far;
+- ``first_day``: of the experiment;
 - ``runs``: more folders that it has come through;
 - ``clock_s``: how far the audio has come, and ``wall_s`` at that moment if it is known.
 """
 
 _UNKNOWN_GAP_S = 60.0  # taken to lie between recordings whose times are not known
+_UNKNOWN_DAY = -1
 _LIMITED_S = 60.0  # the span of max_per_minute
+
+
+def local_day(time: datetime) -> int:
+    """Days since 1970, by the clock of the time's own zone."""
+    return (time.date() - date(1970, 1, 1)).days
+
+
+@dataclass
+class Measurements:
+    """The latest values of one measure, by day. A rule may be edited, so the most is kept."""
+
+    days: deque[tuple[int, deque[float]]] = field(default_factory=deque)
+
+    def extend(self, day: int, values: Sequence[float]) -> None:
+        if values and (not self.days or self.days[-1][0] != day):
+            n_before = sum(len(some) for _, some in self.days)
+            while self.days and n_before - len(self.days[0][1]) >= MAX_HISTORY:
+                n_before -= len(self.days.popleft()[1])
+            self.days.append((day, deque(maxlen=MAX_HISTORY)))
+        if values:
+            self.days[-1][1].extend(map(float, values))
 
 
 @dataclass
 class RuleHistory:
-    """What one rule has judged. Its `history` may be raised later, so the most is kept."""
+    """What one rule has judged."""
 
     n_renditions: int = 0
-    recent: list[deque[float]] = field(
-        default_factory=lambda: [deque(maxlen=MAX_HISTORY) for _ in MEASURES]
-    )
-    """For each of MEASURES, oldest first."""
+    recent: list[Measurements] = field(default_factory=lambda: [Measurements() for _ in MEASURES])
+    delivered: tuple[int, int] = (_UNKNOWN_DAY, 0)
+    """Its latest day, and how many deliveries that had."""
 
 
 class History:
@@ -53,6 +77,11 @@ class History:
         """By bird and target: what tells the bird's own renditions from faint ones."""
         self.deliveries_s: dict[str, deque[float]] = defaultdict(deque)
         """By bird: the last one, and those of the minute before it."""
+        self.trains: dict[str, deque[tuple[float, int]]] = defaultdict(deque)
+        """Likewise: the time of each train, and its number of pulses."""
+        self.n_bouts: dict[str, int] = {}
+        self.first_day: int | None = None
+        """Of the first audio that had a date, in days since 1970."""
         self.runs: list[str] = []
         """The folders that it has come through."""
         self.on_entry: Callable[[Entry], None] | None = None
@@ -69,12 +98,15 @@ class History:
         """Note how far the audio has come."""
         self.add({"clock_s": clock_s, "wall_s": wall_s})
 
-    def add_event(self, event: RigEvent) -> None:
+    def add_event(self, event: RigEvent, day: int) -> None:
         """Remember a rendition, if its rule judged it."""
         if event.reason not in NOT_JUDGED:
             values = {name: getattr(event, name) for name in MEASURES}
             measured = {name: [value] for name, value in values.items() if math.isfinite(value)}
-            self.add({"rule": [event.bird, event.target, event.rule], "n": 1, **measured})
+            counts = {"n": 1, "day": day, "delivered": int(event.outcome == "delivered")}
+            self.add({"rule": [event.bird, event.target, event.rule], **counts, **measured})
+        if event.bout and event.bout > self.n_bouts.get(event.bird, 0):
+            self.add({"bird": event.bird, "n_bouts": event.bout})
 
     def add(self, entry: Entry) -> None:
         """Every change comes this way. Raises KeyError, TypeError or ValueError for a bad entry."""
@@ -82,11 +114,24 @@ class History:
             bird, target, name = entry["rule"]
             rule = self.rules[bird, target, name]
             rule.n_renditions += int(entry["n"])
+            day = int(entry.get("day", _UNKNOWN_DAY))
             for recent, measure in zip(rule.recent, MEASURES, strict=True):
-                recent.extend(map(float, entry.get(measure, ())))
+                recent.extend(day, entry.get(measure, ()))
+            if "delivered" in entry:
+                n_before = rule.delivered[1] if rule.delivered[0] == day else 0
+                rule.delivered = day, n_before + int(entry["delivered"])
         elif "loudness" in entry:
             bird, target = entry["loudness"]
             self.loudness_db[bird, target].extend((float(a), float(b)) for a, b in entry["db"])
+        elif "n_bouts" in entry:
+            self.n_bouts[entry["bird"]] = int(entry["n_bouts"])
+        elif "trains" in entry:
+            trains = self.trains[entry["bird"]]
+            trains.extend((float(time_s), int(n_pulses)) for time_s, n_pulses in entry["trains"])
+            while trains and trains[0][0] < trains[-1][0] - _LIMITED_S:
+                trains.popleft()
+        elif "first_day" in entry:
+            self.first_day = int(entry["first_day"]) if self.first_day is None else self.first_day
         elif "bird" in entry:
             deliveries_s = self.deliveries_s[entry["bird"]]
             deliveries_s.extend(map(float, entry["deliveries_s"]))
@@ -105,16 +150,34 @@ class History:
         yield {"runs": self.runs}
         yield {"clock_s": self._clock_s, "wall_s": self._wall_s}
         for key, rule in list(self.rules.items()):
-            recent = dict(zip(MEASURES, map(list, rule.recent), strict=True))
-            yield {"rule": key, "n": rule.n_renditions, **recent}
+            for measure, recent in zip(MEASURES, rule.recent, strict=True):
+                for day, values in recent.days:
+                    yield {"rule": key, "n": 0, "day": day, measure: list(values)}
+            day, n_delivered = rule.delivered
+            yield {"rule": key, "n": rule.n_renditions, "day": day, "delivered": n_delivered}
         for place, loudness_db in list(self.loudness_db.items()):
             yield {"loudness": place, "db": list(loudness_db)}
         for bird, deliveries_s in list(self.deliveries_s.items()):
             yield {"bird": bird, "deliveries_s": list(deliveries_s)}
+        for bird, trains in list(self.trains.items()):
+            yield {"bird": bird, "trains": list(trains)}
+        for bird, n_bouts in list(self.n_bouts.items()):
+            yield {"bird": bird, "n_bouts": n_bouts}
+        if self.first_day is not None:
+            yield {"first_day": self.first_day}
+
+    def forget_deliveries(self) -> None:
+        """For the history of a replay that a live run takes over: the bird got none of it."""
+        self.deliveries_s.clear()
+        self.trains.clear()
+        self.first_day = None
+        for rule in self.rules.values():
+            rule.delivered = RuleHistory.delivered
 
     def followed_by(self, later: History) -> History:
         """One history of two runs. The limits are the later one's, as their clocks differ."""
         self.deliveries_s.clear()
+        self.trains.clear()
         for entry in later.entries():
             self.add(entry)
         return self

@@ -34,15 +34,36 @@ class _Pair:
         return least_s < lag_s <= most_s + self.loud.sound_s + max(self.bird.limits.guard_s, DEAF_S)
 
 
+@dataclass
+class _Sequence:
+    """A rule whose sound may hide the syllables that it counts, as in a fast repeat."""
+
+    bird: Bird
+    rule: Rule
+    n_delivered: int = 0
+    n_hidden: int = 0
+
+    def is_hidden_by_now(self, event: RigEvent) -> bool:
+        self.n_delivered += event.rule == self.rule.name and event.outcome == "delivered"
+        if event.reason != "feedback" or event.target not in self.rule.targets:
+            return False
+        self.n_hidden += 1
+        return self.n_hidden >= max(_FEWEST_HEARD, self.n_delivered / 4)
+
+
 class OverlapWatch:
     """Warns once of each pair: at once if training noted the interval, or else from the events."""
 
     def __init__(self, experiment: Experiment, fault: Callable[[str], None]) -> None:
         self._fault = fault
         self._pairs: list[_Pair] = []
+        self._sequences = [
+            _Sequence(b, r) for b, r in experiment.rules() if r.sequence and r.sound_s
+        ]
         for bird, loud in experiment.rules():
             for other in bird.rules:
-                if loud.sound is None or other.target == loud.target:
+                is_sung = loud.has_target and other.has_target
+                if not (is_sung and loud.sound_s) or other.target == loud.target:
                     continue
                 pair = _Pair(bird, loud, other)
                 model = bird.detector.model if bird.detector else None
@@ -54,6 +75,14 @@ class OverlapWatch:
 
     def add(self, event: RigEvent) -> None:
         """Take the next row of the log. Motifs that were spared show the interval too."""
+        for one in [one for one in self._sequences if one.bird.name == event.bird]:
+            if one.is_hidden_by_now(event):
+                self._sequences.remove(one)
+                self._fault(
+                    f"{event.bird}: {event.target} often falls inside the rig's own sound or its "
+                    f"guard, where the sequence of rule {one.rule.name} neither counts it nor acts "
+                    "on it; shorten the sound or guard_s"
+                )
         for pair in [pair for pair in self._pairs if pair.bird.name == event.bird]:
             if event.target == pair.loud.target:
                 pair.last_loud = event

@@ -81,7 +81,10 @@ class Replay:
         self._engine: Engine | None = None
         self._latest: datetime | None = None
         self._must_mention_order = True
-        self._must_mention_hours = any(bird.limits.hours_s for bird in self._experiment.birds)
+        self._must_mention_hours = any(
+            bird.limits.hours_s or any(block.hours_s for block in bird.blocks)
+            for bird in self._experiment.birds
+        )
 
     def _choose(self, recordings: list[Recording]) -> list[Recording]:
         """Where the rig's own files name our birds, those of other birds are left out."""
@@ -220,10 +223,8 @@ class Replay:
             self._detectors = DetectorWatch(self._engine, self.run, self.health, watch_files=False)
         engine = self._engine
         engine.begin_file(origin, clock_s)
-
-        offset = began.utcoffset() if began else None
-        engine.set_utc_offset(None if offset is None else offset.total_seconds())
-        if offset is None and self._must_mention_hours:
+        engine.set_date(began)
+        if began is None and self._must_mention_hours:
             self._must_mention_hours = False
             self.run.fault("hours of operation are ignored for recordings that state no date")
         return engine

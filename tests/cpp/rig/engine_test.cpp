@@ -39,11 +39,13 @@ NamedSource marks(int id = 0, std::int64_t lag = 1) {
 struct FakeBoard final : TtlSink {
     bool up = true;
     int n_sent = 0;
+    std::uint16_t held_pins = 0;
     std::int64_t dropped_number = 0;
     bool connected() const noexcept override { return up; }
     std::optional<TtlTicket> trigger(int) noexcept override {
         return up ? std::optional(TtlTicket{++n_sent}) : std::nullopt;
     }
+    void hold(std::uint16_t pins) noexcept override { held_pins = pins; }
     bool was_dropped(const TtlTicket& ticket) const noexcept override {
         return ticket.number == dropped_number;
     }
@@ -98,15 +100,35 @@ EngineConfig busy_config() {
                                     .max_delay_samples = 300});
     BirdConfig& bird = config.birds[0];
     bird.limits = {.max_per_minute = 1000, .min_interval_samples = 100, .guard_samples = 50};
-    bird.rules[0].catch_fraction = 0.2;
+    bird.rules[0].catch_fraction = 0.45;
     bird.faint = {.below_usual_db = 3, .below_other_db = 6};
     bird.earlier_loudness.resize(3);
     bird.rules[0].criteria[kLevelDb] = {.above_percentile = 30, .history = 9};
     RuleConfig timed{.target = 1, .actions = {.pulse_channel = 0, .pulse_width_samples = 16}};
     timed.syllable.emplace();
-    RuleConfig sequence{.target = 2, .after = {0}, .max_gap_samples = 900, .duration_from = 0};
+    const PatternConfig after_0{
+        {{1, 0, 0}, {1, 0, 2}, {1, 0, 0}}, {false, false, true}, {true, true, true}};
+    RuleConfig sequence{
+        .target = 2, .pattern = after_0, .max_gap_samples = 900, .duration_from = 0};
     sequence.actions.sounds = {uniform_noise(100, 3)};
-    config.birds.push_back({.speaker_channel = 1, .rules = {timed, sequence}});
+    bird.rules[0].key = 1;
+    bird.blocks = {{.min_length_s = 1, .max_length_s = 1.2, .cue_pin = 4},
+                   {.min_length_s = 1, .max_length_s = 1.2, .probe_fraction = 0.1}};
+    RuleConfig yoked{.target = -1, .yoked_to = {1}};
+    yoked.actions = {
+        .pulse_channel = 0, .pulse_width_samples = 3, .n_pulses = 5, .pulse_period_samples = 9.5};
+    RuleConfig clock{.target = -1, .min_every_samples = 3000, .max_every_samples = 4000};
+    clock.actions.microphone = {.delay_samples = 40, .duration_samples = 300, .shift_cents = 200};
+    RuleConfig always{.target = -1, .blocks = {0}};
+    always.actions.microphone = {.shift_cents = -300};
+    bird.rules.push_back(always);
+    config.birds.push_back({.speaker_channel = 1,
+                            .limits = {.max_pulses_per_minute = 30},
+                            .rules = {timed, sequence, yoked, clock}});
+    config.sync = {.pulse_channel = 0,
+                   .pulse_width_samples = 40,
+                   .min_interval_samples = 900,
+                   .max_interval_samples = 2500};
     config.tap_samples = 1 << 16;
     return config;
 }
@@ -139,8 +161,10 @@ TEST_CASE("rig decisions do not depend on the block size") {
     Bench whole(busy_config());
     const std::vector<float> expected = whole.feed(busy_song());
     const std::vector<Decision> rows = whole.log();
-    for (const Verdict verdict : {Verdict::kDelivered, Verdict::kCatch, Verdict::kFeedback,
-                                  Verdict::kSequence, Verdict::kLevel, Verdict::kNoRule}) {
+    for (const Verdict verdict :
+         {Verdict::kDelivered, Verdict::kCatch, Verdict::kFeedback, Verdict::kSequence,
+          Verdict::kLevel, Verdict::kNoRule, Verdict::kPulseLimit}) {
+        CAPTURE(verdict);
         REQUIRE(std::ranges::count(rows, verdict, &Decision::verdict) > 0);
     }
     for (const std::size_t block : {1, 33, 2047}) {
@@ -148,8 +172,8 @@ TEST_CASE("rig decisions do not depend on the block size") {
         REQUIRE(cut.feed(busy_song(), block) == expected);
         REQUIRE(cut.board->n_sent == whole.board->n_sent);
         REQUIRE(std::ranges::equal(cut.log(), rows, [](const Decision& a, const Decision& b) {
-            return a.sample == b.sample && a.verdict == b.verdict && a.bird == b.bird &&
-                   a.action_sample == b.action_sample;
+            return a.moment.sample == b.moment.sample && a.verdict == b.verdict &&
+                   a.bird == b.bird && a.action_sample == b.action_sample;
         }));
     }
 }
@@ -265,9 +289,24 @@ TEST_CASE("rig is deaf for exactly the sound and its guard") {
 }
 
 TEST_CASE("rig hours may span midnight") {
-    const RateLimiter rate_limiter({.hours_s = {{80000, 1000}, {5000, 6000}}}, kRateHz);
-    for (const double open_s : {80000, 86399, 0, 999, 5000}) REQUIRE(rate_limiter.is_open(open_s));
-    for (const double shut_s : {1000, 4999, 6000, 79999}) REQUIRE(!rate_limiter.is_open(shut_s));
+    const Schedule schedule({}, {{80000, 1000}, {5000, 6000}}, 0);
+    const auto is_open = [&](double time_s) { return schedule.at({time_s, true, 0}).is_in_hours; };
+    for (const double open_s : {80000, 86399, 0, 999, 5000}) REQUIRE(is_open(open_s));
+    for (const double shut_s : {1000, 4999, 6000, 79999}) REQUIRE(!is_open(shut_s));
+}
+
+TEST_CASE("rig holds a cue for as long as its block lasts") {
+    EngineConfig config = one_rule({});
+    config.birds[0].blocks = {{.min_length_s = 1, .max_length_s = 1, .cue_pin = 4},
+                              {.min_length_s = 1, .max_length_s = 1, .cue_pin = 9}};
+    Bench bench(config);
+    std::vector<int> held;
+    for (int step = 0; step < 4; ++step) {
+        bench.feed(song(step == 0 ? 8000 : 16000, {}));
+        held.push_back(bench.board->held_pins);
+    }
+    REQUIRE((held[0] | held[1]) == ((1 << 4) | (1 << 9)));
+    REQUIRE((held[0] != held[1] && held[2] == held[0] && held[3] == held[1]));
 }
 
 TEST_CASE("rig running percentile equals sorting") {
@@ -318,7 +357,7 @@ TEST_CASE("rig swaps and logs across threads", "[threads]") {
     REQUIRE(rows.size() == kMotifs);
     REQUIRE(rows.back().source_id >= 8);
     REQUIRE(n_tapped == (kMotifs * 3200) + 200);
-    for (int i = 0; i < kMotifs; ++i) REQUIRE((rows[i].sample - 3170) / 3200 == i);
+    for (int i = 0; i < kMotifs; ++i) REQUIRE((rows[i].moment.sample - 3170) / 3200 == i);
 }
 
 TEST_CASE("rig takes new rules only in a pause, and without allocating") {

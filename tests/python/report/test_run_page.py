@@ -48,7 +48,7 @@ def test_days_follow_the_rigs_clock_and_each_log_counts_once(cli, tmp_path):
             ["2026-03-02", "4", "1", "1", "2", "25.0%", "630.0", "12.5", "+5.00%"],
         ]
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 2
-    (log,), _, _ = read_runs(tmp_path / "runs")
+    (log,), *_ = read_runs(tmp_path / "runs")
     drawn = [list(line.get_ydata()) for line in draw_course(log).axes[0].lines]
     assert drawn == [[605, 610, 635, 640], [590, 620], [595, 625], [600] * 4, [630] * 4]
 

@@ -43,7 +43,7 @@ class SmallDisk:
 @pytest.mark.parametrize("max_age_s", [60, 1e-9])
 def test_a_ttl_is_logged_as_delivered_only_if_it_was_written(tmp_path, max_age_s):
     experiment = load_experiment(write_experiment(tmp_path, 'target = "a"\nactions = ["ttl"]'), {})
-    writer = SerialWriter(experiment.pin_widths_s, max_age_s)
+    writer = SerialWriter({pin: use.width_s for pin, use in experiment.pins.items()}, max_age_s)
     engine = Engine(experiment, RATE_HZ, History(), board=writer)
     with (tmp_path / "port").open("wb") as port:
         writer.attach(port.fileno(), False)

@@ -56,7 +56,7 @@ def assert_goes_on_unbroken(path, run):
     rows = rows_of(run / "events.csv")
     assert sorted(int(row["sample"]) for row in rows) == sorted(unbroken["sample"])
     assert sorted(row["outcome"] for row in rows) == sorted(unbroken["outcome"])
-    (rule,), _, _ = read_runs(run)
+    (rule,), *_ = read_runs(run)
     assert sum(rule.outcomes.values()) == len(unbroken)
 
 
@@ -100,7 +100,7 @@ def test_the_report_counts_rows_that_are_pasted_twice_once(tmp_path):
     header, *rows = log.read_bytes().splitlines(True)
     log.write_bytes(b"".join([header, *rows, header, *rows[:5]]))
     with warnings.catch_warnings(action="ignore"):
-        (rule,), _, _ = read_runs(run)
+        (rule,), *_ = read_runs(run)
     assert (sum(rule.outcomes.values()), rule.n_listed_twice) == (20, 5)
 
 

@@ -15,6 +15,8 @@ constexpr std::size_t kQueueSize = 4096;
 // USB takes a few milliseconds at worst, so bytes that wait this long mean a stalled port.
 constexpr std::chrono::milliseconds kStall{50};
 constexpr std::chrono::seconds kLongestWait{1};
+constexpr std::chrono::milliseconds kRaiseAgain{250};
+constexpr std::chrono::seconds kAudioStall{2};  // No rule is applied then, so no cue may show.
 
 std::chrono::steady_clock::duration to_duration(double seconds) {
     return std::chrono::round<std::chrono::steady_clock::duration>(
@@ -47,6 +49,19 @@ public:
             if (!end || Clock::now() < *end) continue;
             if (!write_level(pin, '0', Clock::now() + patience_)) return false;
             end.reset();
+        }
+        return true;
+    }
+
+    bool hold(std::uint16_t pins) noexcept {
+        if (pins == held_pins_ && (pins == 0 || Clock::now() < held_at_ + kRaiseAgain)) return true;
+        const unsigned falling = held_pins_ & ~pins;
+        held_pins_ = pins;
+        held_at_ = Clock::now();
+        for (int pin = kFirstPin; pin <= kLastPin; ++pin) {
+            const char level = (pins >> pin & 1) != 0 ? '1' : '0';
+            if (level == '0' && (falling >> pin & 1) == 0) continue;
+            if (!write_level(pin, level, held_at_ + patience_)) return false;
         }
         return true;
     }
@@ -95,6 +110,8 @@ private:
     Clock::duration patience_;
     std::array<std::optional<Clock::time_point>, kLastPin + 1> pulse_ends_;
     std::optional<Clock::time_point> backlog_since_;
+    std::uint16_t held_pins_ = 0;
+    Clock::time_point held_at_;
 };
 
 SerialWriter::SerialWriter(const Config& config) : queue_(kQueueSize), dropped_(kQueueSize) {
@@ -152,9 +169,11 @@ SerialWriter::Counts SerialWriter::counts() const noexcept {
 void SerialWriter::serve(std::intptr_t handle, BoardSketch sketch) noexcept {
     request_realtime_priority();
     Link link(handle, sketch, std::max<Clock::duration>(max_age_, kStall));
-    for (;; link.pause()) {
+    for (Clock::time_point hold_until;; link.pause()) {
         const bool is_last_round = stopping_;
         if (!link.is_flowing() || !link.end_due_pulses() || !send_waiting(link)) break;
+        if (is_hold_renewed_.exchange(false)) hold_until = Clock::now() + kAudioStall;
+        if (!link.hold(is_last_round || Clock::now() > hold_until ? 0 : held_pins_.load())) break;
         if (link.is_timing_a_pulse()) continue;
         if (is_last_round) return;
         if (ping_wanted_.exchange(false) && !link.ping()) break;

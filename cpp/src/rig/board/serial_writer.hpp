@@ -45,6 +45,11 @@ public:
 
     /// Asks for a pulse now, with no lock, allocation or system call. Empty if it cannot be sent.
     std::optional<TtlTicket> trigger(int pin) noexcept override;
+    /// The board lowers a held pin after a second, so the writer raises it again and again.
+    void hold(std::uint16_t pins) noexcept override {
+        held_pins_.store(pins, std::memory_order_relaxed);
+        is_hold_renewed_.store(true, std::memory_order_relaxed);
+    }
     /// From any other thread. A trigger that is still waiting counts once it is too old to be sent.
     bool was_dropped(const TtlTicket& ticket) const noexcept override;
 
@@ -80,6 +85,8 @@ private:
     std::atomic<std::int64_t> n_settled_{0};          // sent or dropped, in order
     std::vector<std::atomic<std::int64_t>> dropped_;  // a ticket's number, at that number % size
     std::atomic<bool> connected_{false}, stopping_{false}, ping_wanted_{false};
+    std::atomic<std::uint16_t> held_pins_{0};
+    std::atomic<bool> is_hold_renewed_{false};
     std::atomic<std::int64_t> n_sent_{0}, n_dropped_{0};
     std::atomic<double> last_delay_s_{0}, max_delay_s_{0};
     std::thread thread_;

@@ -10,22 +10,27 @@
 
 namespace birdcore {
 
-/// What became of a rendition. All but the first three are reasons for withholding feedback.
+/// What became of a rendition. All but the first four are reasons for withholding feedback.
 enum class Verdict {
     kDelivered,
     kDeliveredWithoutTtl,
     kCatch,
+    kProbe,
     kNoRule,
     kFeedback,
     kFaint,
     kSequence,
     kHours,
+    kBlock,
+    kPaused,
     kUnvoiced,
     kWarmUp,
     kPitch,
     kDuration,
     kLevel,
     kRateLimit,
+    kPulseLimit,
+    kQuota,
     kNoBoard,
 };
 
@@ -34,13 +39,14 @@ struct Decision {
     static constexpr double kNone = std::numeric_limits<double>::quiet_NaN();
 
     int bird = 0;
-    int target = 0;
+    int target = 0;  ///< -1 if the rule has none
     int rule = -1;
     int rules_id = 0;
     int source_id = 0;
-    std::int64_t sample = 0;
-    std::int64_t lost_samples = 0;
-    std::int64_t wall_ns = 0;
+    Moment moment;
+    Schedule::Period period;
+    std::uint64_t bout = 0;           ///< counted from 1; 0 outside song
+    int sound = -1;                   ///< which of the rule's was played
     std::int64_t action_sample = -1;  ///< when feedback began, or would have in a catch trial
     std::optional<TtlTicket> ttl;     ///< if one was due at once, and the board accepted it
     /// If it counts against the limits on rate: when it was decided, with lost samples included.

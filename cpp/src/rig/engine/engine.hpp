@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <cmath>
 #include <deque>
@@ -21,10 +22,10 @@ namespace birdcore {
 
 /// Runs an experiment: listens to each bird, judges every target by its rules, and gives feedback.
 ///
-/// Each piece of audio goes through three stages. Every bird's sources and syllable timers turn it
-/// into cues. The cues of all birds are judged in order of time, so that decisions do not depend
-/// on the block size. Then what is due is written to the output, on the very sample decided.
-/// Beside all that, a bout finder reports each bird's song for the recorder.
+/// Each piece of audio goes through three stages. Every bird's sources, syllable timers and
+/// schedule turn it into cues. The cues of all birds are judged in order of time, so that decisions
+/// do not depend on the block size. Then what is due is written to the output, on the very sample
+/// decided. Beside all that, a bout finder reports each bird's song for the recorder.
 class Engine final : public AudioProcessor {
 public:
     /// Things that went missing because a queue was full.
@@ -34,6 +35,11 @@ public:
     struct HeardSong {
         std::size_t bird;
         BoutFinder::Song song;
+    };
+    struct NewPeriod {
+        int rules_id;
+        Moment moment;
+        Schedule::Period period;
     };
 
     /// `sources` has a list for each bird. `board` may be null.
@@ -45,6 +51,12 @@ public:
     bool pop_decision(Decision& decision) noexcept;
     bool pop_undelivered(Outputs::Delayed& one) noexcept { return outputs_.pop_undelivered(one); }
     bool pop_song(HeardSong& heard) noexcept { return songs_.pop(heard); }
+    bool pop_period(NewPeriod& begun) noexcept { return periods_.pop(begun); }
+    bool pop_sync_pulse(Moment& moment) noexcept { return sync_ && sync_->pop(moment); }
+    /// While paused, the bird's renditions are measured and logged, and nothing is delivered.
+    void pause(std::size_t bird, bool is_paused) { birds_.at(bird).is_paused = is_paused; }
+    /// By how much the microphone's playback has been turned down to stop a howl.
+    [[nodiscard]] double playback_cut_db(std::size_t bird) const { return birds_.at(bird).cut_db; }
     std::vector<float> take_audio() { return tap_ ? tap_->take() : std::vector<float>(); }
     /// The bird's first source, which is the one that can be replaced.
     SourceSlot& detector(std::size_t bird) { return birds_.at(bird).sources.at(0); }
@@ -59,8 +71,12 @@ public:
     [[nodiscard]] Losses losses() const noexcept;
     /// When sample 0 was captured, judging by the latest block.
     [[nodiscard]] std::int64_t origin_wall_ns() const noexcept { return origin_wall_ns_; }
+    /// The end of the audio so far. Only while no stream runs.
+    [[nodiscard]] Moment now() const noexcept { return piece_.moment(now_, format().rate_hz); }
     /// Local time minus UTC. Until it is known, hours of operation do not apply.
     void set_utc_offset(std::optional<double> offset_s) noexcept;
+    /// The experiment's day 1, in days since 1970 on the local clock.
+    void set_first_day(std::int64_t day) noexcept { first_day_ = day; }
 
 private:
     struct Bird {
@@ -72,48 +88,82 @@ private:
         BoutFinder bout_finder;
         std::vector<UsualLoudness> usual_loudness;  // by target
         std::atomic<double> room_power{HUGE_VAL};
-        std::optional<std::int64_t> last_target_sample;
+        std::optional<std::int64_t> last_target_sample, last_sung_sample;
+        std::optional<int> onset_target;  // if it has a detector too
+        std::uint64_t n_bouts;
+        std::size_t speaker_channel;
+        Schedule::Period period;
+        Schedule::Time time{};      // at the start of the last piece
+        std::int64_t n_played = 0;  // the microphone has been played back up to this sample
+        std::atomic<bool> is_paused{false};
+        std::atomic<double> cut_db{0};
     };
     struct Cue {
-        enum Kind { kSyllableBegins, kTarget, kSyllableEnds };
+        enum Kind { kNewPeriod, kSyllableBegins, kTarget, kSyllableEnds, kClock };
         std::int64_t sample;
         std::size_t bird;
         Kind kind;
-        int index;     // of the target, or of the rule whose timer spoke
-        double value;  // the score, or the duration
+        int index;     // of the target, or of the rule whose timer or clock spoke
+        double value;  // the score, the duration, or the local time
         int source_id;
     };
 
+    /// A delivery that a yoked bird is to get as well.
+    struct Earned {
+        std::int64_t start;
+        double which_sound;
+    };
+
+    // engine.cpp: from audio to cues, and the output
     void process(const AudioBlock& block) noexcept override;
     void reset() noexcept override;
     void listen(std::size_t bird, const float* frames, std::size_t n_frames) noexcept;
+    void watch_clock(std::size_t bird) noexcept;
+    void add_cue(const Cue& cue) noexcept;
+    void on_cue(const Cue& cue) noexcept;
+    void on_new_period(const Cue& cue) noexcept;
+    void play_microphone(std::size_t bird, std::int64_t until) noexcept;
+    void show_cues() noexcept;
     void change_rules(std::size_t bird, const float* frames, std::size_t n_frames) noexcept;
     RuleSet& rules_of(std::size_t bird) noexcept { return birds_[bird].rules.active(); }
-    void add_cue(const Cue& cue) noexcept;
-    void on_target(const Cue& cue, const AudioBlock& block) noexcept;
-    bool is_faint(Decision& decision) noexcept;
+
+    // judging.cpp: from cues to decisions
+    Decision begin_decision(std::size_t bird, std::int64_t sample) noexcept;
+    void on_target(const Cue& cue) noexcept;
     void on_syllable_edge(const Cue& cue) noexcept;
+    void on_clock(const Cue& cue) noexcept;
+    bool is_faint(Decision& decision) noexcept;
+    void place_in_bout(Decision& decision) noexcept;
     void apply(ActiveRule& active, Decision decision) noexcept;
     void measure(Decision& decision, bool tested) noexcept;
-    void decide(Decision& decision, std::int64_t decision_sample) noexcept;
+    [[nodiscard]] double gap_before(const ActiveRule& active, std::size_t bird) const noexcept;
+    /// Why the rule may not act now, whatever the bird has sung; or else kDelivered.
+    [[nodiscard]] Verdict standing(std::size_t bird, const Rule& rule,
+                                   const Schedule::Period& period) const noexcept;
+    void decide(Decision& decision, std::int64_t decision_sample,
+                std::optional<Earned> earned = {}) noexcept;
     Verdict deliver(Decision& decision, const Rule::Draw& draw,
                     std::int64_t decision_sample) noexcept;
+    void pass_to_yoked(std::uint64_t key, std::int64_t sample, Earned earned) noexcept;
     void end_wait(ActiveRule& active, double duration_s, std::int64_t sample) noexcept;
     [[nodiscard]] double unless_broken(double duration_s, std::int64_t end_sample) const noexcept;
-    [[nodiscard]] bool is_in_hours(const Decision& decision) noexcept;
     void log(const Decision& decision) noexcept;
 
     SpscQueue<Decision> log_{16384};
     SpscQueue<HeardSong> songs_{16384};
+    SpscQueue<NewPeriod> periods_{4096};
     std::unique_ptr<AudioTap> tap_;
+    std::unique_ptr<SyncPulses> sync_;
     Outputs outputs_;
     std::deque<Bird> birds_;
     std::vector<Cue> cues_;
-    std::int64_t now_ = 0;  // the end of the piece in hand
-    std::int64_t lost_samples_ = 0;
+    AudioBlock piece_{};    // the part of a block that is in hand
+    std::int64_t now_ = 0;  // its end
+    std::array<bool, kMaxPiece> is_playing_{};
+    double first_clock_s_;
     std::optional<std::int64_t> gap_sample_;  // where audio was last lost
     std::atomic<double> utc_offset_s_{Decision::kNone};
-    std::atomic<std::int64_t> origin_wall_ns_{0}, n_unlogged_{0};
+    std::atomic<std::int64_t> first_day_{0}, origin_wall_ns_{0}, n_unlogged_{0};
 };
 
 }  // namespace birdcore

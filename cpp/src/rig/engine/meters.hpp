@@ -17,6 +17,10 @@ public:
     /// Takes the bird's channel from at most kMaxPiece interleaved frames, and returns it.
     std::span<const float> take(const float* frames, std::size_t n_frames,
                                 std::size_t n_channels) noexcept;
+    /// The latest samples, at most those of the last piece.
+    [[nodiscard]] std::span<const float> latest(std::size_t n) const noexcept {
+        return {recent_.end() - n, n};
+    }
     void reset() noexcept;
 
     /// NaN when unvoiced.

@@ -35,9 +35,14 @@ public:
     /// have in the `n_before` samples before it. Sounds are remembered for kLoudnessS.
     [[nodiscard]] bool is_heard(std::size_t bird, std::int64_t sample,
                                 std::int64_t n_before = 0) const noexcept;
-    /// Whether there is room for a delivery, and its sound would not lie on top of another.
-    [[nodiscard]] bool can_start(std::size_t bird, std::span<const float> sound,
-                                 std::int64_t start) const noexcept;
+    /// Whether there is room for a delivery, and neither its sound nor its train would lie on
+    /// another.
+    [[nodiscard]] bool can_start(std::size_t bird, const Actions& actions,
+                                 std::span<const float> sound, std::int64_t start) const noexcept;
+    /// Marks the samples, from `first_sample` on, in which these actions play the microphone.
+    void mark_playback(const Actions& actions, std::int64_t first_sample,
+                       std::span<bool> is_on) const noexcept;
+    [[nodiscard]] TtlSink* board() const noexcept { return board_.get(); }
     [[nodiscard]] bool board_is_down() const noexcept { return board_ && !board_->connected(); }
 
     /// Schedules a delivery; `actions` and `sound` must outlive it. A TTL that is due by `now`
@@ -65,15 +70,18 @@ private:
         const Actions* actions;
         std::span<const float> sound;
         std::int64_t rendition_sample, start;
-        bool ttl_waits;
+        std::int64_t n_sounding, n_pulsing;  // how long it takes up the speaker, and its outputs
+        bool ttl_waits = false;
     };
+    [[nodiscard]] Delivery plan(std::size_t bird, const Actions& actions,
+                                std::span<const float> sound, std::int64_t start) const noexcept;
     void draw(const Delivery& delivery, float* output, std::int64_t first,
               std::int64_t end) const noexcept;
 
     std::size_t n_outputs_;
     std::shared_ptr<TtlSink> board_;
     std::vector<Cage> cages_;
-    std::int64_t longest_guard_ = 0, n_remembered_;
+    std::int64_t longest_guard_ = 0, n_remembered_, n_train_margin_;
     std::vector<Delivery> deliveries_;  // never grows past the capacity reserved at construction
     SpscQueue<Delayed> pending_ttls_{4096};
 };

@@ -12,33 +12,37 @@ constexpr std::int64_t kLongAgo = std::numeric_limits<std::int64_t>::min() / 2;
 
 }  // namespace
 
-RateLimiter::RateLimiter(Limits limits, double rate_hz)
-    : limits_(std::move(limits)),
-      minute_samples_(std::llround(60 * rate_hz)),
-      moments_(limits_.max_per_minute, kLongAgo),
-      latest_(kLongAgo) {
-    for (const std::int64_t moment : limits_.earlier_deliveries) count(moment);
+bool RateLimiter::Latest::has_room(std::int64_t minute_ago, std::size_t n) const noexcept {
+    if (moments.empty() || n == 0) return true;
+    return n <= moments.size() && moments[(oldest + n - 1) % moments.size()] <= minute_ago;
 }
 
-bool RateLimiter::is_open(double time_of_day_s) const noexcept {
-    return limits_.hours_s.empty() || std::ranges::any_of(limits_.hours_s, [&](const auto& hours) {
-               const auto [from_s, to_s] = hours;
-               return from_s < to_s ? from_s <= time_of_day_s && time_of_day_s < to_s
-                                    : from_s <= time_of_day_s || time_of_day_s < to_s;
-           });
+void RateLimiter::Latest::add(std::int64_t moment, std::size_t n) noexcept {
+    for (; n > 0 && !moments.empty(); --n) {
+        moments[oldest] = moment;
+        oldest = (oldest + 1) % moments.size();
+    }
+}
+
+RateLimiter::RateLimiter(const Limits& limits, double rate_hz)
+    : min_interval_samples_(limits.min_interval_samples),
+      minute_samples_(std::llround(60 * rate_hz)),
+      deliveries_{std::vector(limits.max_per_minute, kLongAgo)},
+      pulses_{std::vector(limits.max_pulses_per_minute, kLongAgo)},
+      latest_(kLongAgo) {
+    for (const std::int64_t moment : limits.earlier_deliveries) count(moment);
+    for (const std::int64_t moment : limits.earlier_pulses) count_pulses(moment, 1);
 }
 
 bool RateLimiter::allows(std::int64_t moment) const noexcept {
     if (moment == latest_) return true;
     // The estimate of lost samples can shrink, and with it the interval.
-    if (std::max<std::int64_t>(moment - latest_, 0) < limits_.min_interval_samples) return false;
-    return moments_.empty() || moment - moments_[oldest_] >= minute_samples_;
+    if (std::max<std::int64_t>(moment - latest_, 0) < min_interval_samples_) return false;
+    return deliveries_.has_room(moment - minute_samples_, 1);
 }
 
 void RateLimiter::count(std::int64_t moment) noexcept {
-    if (std::exchange(latest_, moment) == moment || moments_.empty()) return;
-    moments_[oldest_] = moment;
-    oldest_ = (oldest_ + 1) % moments_.size();
+    if (std::exchange(latest_, moment) != moment) deliveries_.add(moment, 1);
 }
 
 }  // namespace birdcore

@@ -4,50 +4,33 @@
 #include <utility>
 
 #include "dsp/require.hpp"
+#include "rig/timing/draws.hpp"
 
 namespace birdcore {
-namespace {
 
-/// The nth number of the SplitMix64 sequence (Steele, Lea and Flood 2014), scaled to [0, 1).
-double nth_uniform(std::uint64_t seed, std::uint64_t n) noexcept {
-    std::uint64_t bits = seed + ((n + 1) * 0x9E3779B97F4A7C15);
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9;
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB;
-    return static_cast<double>((bits ^ (bits >> 31)) >> 11) * 0x1p-53;
-}
-
-}  // namespace
-
-Rule::Rule(RuleConfig config, std::optional<int> onset_target)
+Rule::Rule(RuleConfig config)
     : config_(std::move(config)),
       criteria_{Criterion(config_.criteria[kPitchHz]), Criterion(config_.criteria[kDurationS]),
                 Criterion(config_.criteria[kLevelDb])},
-      latest_(config_.after.size()),
-      n_renditions_(config_.n_earlier_renditions) {
+      pattern_(config_.pattern, config_.max_gap_samples),
+      n_renditions_(config_.n_earlier_renditions),
+      day_(config_.earlier_delivered.first),
+      n_delivered_today_(config_.earlier_delivered.second) {
     const Actions& actions = config_.actions;
     require(
         actions.min_delay_samples >= 0 && actions.min_delay_samples <= actions.max_delay_samples,
         "a delay must not be negative, nor its range reversed");
     require(config_.level_window_samples > 0, "the level's window must hold at least one sample");
-    if (std::ranges::count(config_.after, onset_target.value_or(-1)) == 0) {
-        ignored_target_ = onset_target;
-    }
+    require(config_.min_every_samples <= config_.max_every_samples &&
+                (config_.min_every_samples >= static_cast<std::int64_t>(kMaxPiece) ||
+                 config_.max_every_samples == 0),
+            "every_s must be at least ", kMaxPiece, " samples, and its range not reversed");
 }
 
 void Rule::hear(int target, std::int64_t sample) noexcept {
     if (target == config_.target) start_sample_.reset();  // one start times one rendition
     if (target == config_.duration_from) start_sample_ = sample;
-    if (latest_.empty() || target == ignored_target_) return;
-    std::shift_left(latest_.begin(), latest_.end(), 1);
-    latest_.back() = {target, sample};
-}
-
-bool Rule::follows_sequence(std::int64_t sample) const noexcept {
-    for (std::size_t i = latest_.size(); i-- > 0; sample = latest_[i].sample) {
-        if (latest_[i].target != config_.after[i]) return false;
-        if (sample - latest_[i].sample > config_.max_gap_samples) return false;
-    }
-    return true;
+    pattern_.hear(target, sample);
 }
 
 std::optional<std::int64_t> Rule::since_start(std::int64_t sample) const noexcept {
@@ -56,8 +39,22 @@ std::optional<std::int64_t> Rule::since_start(std::int64_t sample) const noexcep
 }
 
 void Rule::forget_targets() noexcept {
-    std::ranges::fill(latest_, Heard{});
+    pattern_.forget();
     start_sample_.reset();
+}
+
+bool Rule::is_in_block(int block) const noexcept {
+    return config_.blocks.empty() || std::ranges::count(config_.blocks, block) > 0;
+}
+
+void Rule::set_day(std::int64_t day) noexcept {
+    if (std::exchange(day_, day) != day) n_delivered_today_ = 0;
+    for (Criterion& criterion : criteria_) criterion.set_day(day);
+}
+
+std::int64_t Rule::next_interval_samples() const noexcept {
+    return nth_between(~config_.seed, n_renditions_, config_.min_every_samples,
+                       config_.max_every_samples);
 }
 
 Verdict Rule::judge(Decision& decision) const noexcept {
@@ -87,16 +84,11 @@ void Rule::learn(const Decision& decision) noexcept {
 
 Rule::Draw Rule::draw() noexcept {
     const std::uint64_t first = 3 * n_renditions_++;
-    const auto below = [&](std::uint64_t which, std::int64_t n) {
-        return static_cast<std::int64_t>(nth_uniform(config_.seed, first + which) *
-                                         static_cast<double>(n));
-    };
     const Actions& actions = config_.actions;
-    const std::int64_t n_delays = actions.max_delay_samples - actions.min_delay_samples + 1;
-    Draw draw{.is_catch = nth_uniform(config_.seed, first) < config_.catch_fraction,
-              .delay_samples = actions.min_delay_samples + below(1, n_delays)};
-    if (!actions.sounds.empty()) draw.sound = actions.sounds[below(2, std::ssize(actions.sounds))];
-    return draw;
+    return {.is_catch = nth_uniform(config_.seed, first) < config_.catch_fraction,
+            .delay_samples = nth_between(config_.seed, first + 1, actions.min_delay_samples,
+                                         actions.max_delay_samples),
+            .which_sound = nth_uniform(config_.seed, first + 2)};
 }
 
 }  // namespace birdcore

@@ -10,12 +10,17 @@ RuleSet::RuleSet(const BirdConfig& config, double rate_hz)
     : id(config.rules_id),
       meters(config, rate_hz),
       rate_limiter(config.limits, rate_hz),
+      schedule(config.blocks, config.limits.hours_s, config.seed),
+      bout_seed(~config.seed),
       guard_samples(config.limits.guard_samples),
       faint(config.faint) {
     constexpr double kRoomS = 0.1;  // for a syllable timer to find the level of the room
     for (const RuleConfig& rule : config.rules) {
-        rules.push_back({Rule(rule, config.onset_target)});
+        rules.push_back({Rule(rule)});
         if (rule.syllable) rules.back().timer.emplace(*rule.syllable, rate_hz);
+        if (const auto& microphone = rule.actions.microphone) {
+            rules.back().playback.emplace(*microphone, guard_samples, rate_hz);
+        }
         const double needed_s = std::max(2 * rule.pitch.window_s, rule.syllable ? kRoomS : 0);
         warm_up_samples =
             std::max({warm_up_samples, static_cast<std::int64_t>(rule.level_window_samples),

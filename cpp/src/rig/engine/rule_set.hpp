@@ -13,12 +13,16 @@
 
 namespace birdcore {
 
-/// A rule, and what it needs to wait for the end of a syllable.
+/// A rule, and what it needs of the audio.
 struct ActiveRule {
     Rule rule;
     std::optional<SyllableTimer> timer;
     bool in_syllable = false;
-    std::optional<Decision> waiting;
+    double gap_s = Decision::kNone;           ///< before the syllable that is sounding
+    std::int64_t syllable_sample = 0;         ///< when that began
+    std::optional<Decision> waiting;          ///< for the syllable's end
+    std::optional<std::int64_t> next_sample;  ///< if it goes by the clock
+    std::optional<MicrophonePlayback> playback;
 };
 
 /// One bird's rules, with the meters and the limits that they use.
@@ -28,6 +32,8 @@ struct RuleSet {
     int id;
     Meters meters;
     RateLimiter rate_limiter;
+    Schedule schedule;
+    std::uint64_t bout_seed;
     std::vector<ActiveRule> rules;
     std::int64_t guard_samples;
     FaintConfig faint;

@@ -84,13 +84,15 @@ void SyllableTimer::step(Callback<const Edge&> on_edge) noexcept {
     if (!s.began) {
         if (s.last_sounding != s.sample) return;
         s.began = s.sample - step_samples_;
-        on_edge({s.sample, true, 0});
+        on_edge({s.sample, true, s.last_ended ? seconds(*s.began - *s.last_ended) : std::nan("")});
     } else if (seconds(s.sample - s.last_sounding) > config_.min_gap_s) {
         on_edge({s.sample, false, seconds(s.last_sounding - *s.began)});
         s.began.reset();
+        s.last_ended = s.last_sounding;
     } else if (seconds(s.sample - *s.began) > kLongestS) {  // the room itself has become louder
         on_edge({s.sample, false, std::nan("")});
         s.began.reset();
+        s.last_ended.reset();
         s.room_power = s.band_power;
     }
 }

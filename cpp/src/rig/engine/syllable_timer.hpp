@@ -24,7 +24,8 @@ public:
     struct Edge {
         std::int64_t sample;  ///< samples consumed when the edge became known
         bool begins;
-        double duration_s;  ///< of a syllable that ends; NaN if it outlasted any real one
+        /// Of the gap or syllable that ends. NaN for the first gap, or longer than any syllable.
+        double duration_s;
     };
 
     SyllableTimer(const Config& config, double rate_hz);
@@ -48,6 +49,7 @@ private:
         double room_power = 0, peak_power = 0;
         std::optional<std::int64_t> began;
         std::int64_t last_sounding = 0;
+        std::optional<std::int64_t> last_ended;
     } state_;
 };
 

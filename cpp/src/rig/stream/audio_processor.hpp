@@ -16,6 +16,11 @@ struct StreamFormat {
     std::size_t n_outputs = 0;
 };
 
+/// When something happened, on each of the rig's clocks.
+struct Moment {
+    std::int64_t sample = 0, lost_samples = 0, wall_ns = 0;
+};
+
 /// Interleaved audio. Output frame i leaves in the cycle in which input frame i arrived.
 struct AudioBlock {
     const float* input;  ///< [n_frames][n_inputs]
@@ -24,6 +29,11 @@ struct AudioBlock {
     std::int64_t first_sample;  ///< frames that came before this block
     std::int64_t lost_samples;  ///< frames lost so far; first_sample does not count them
     std::int64_t wall_ns;       ///< when the first frame was captured, since 1970 UTC
+
+    [[nodiscard]] Moment moment(std::int64_t sample, double rate_hz) const noexcept {
+        const double since_ns = static_cast<double>(sample - first_sample) * (1e9 / rate_hz);
+        return {sample, lost_samples, wall_ns + static_cast<std::int64_t>(since_ns)};
+    }
 };
 
 struct StreamStatus {

@@ -5,43 +5,50 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from birdcore._core.columns import LOCAL_TIME, NO_TIME, NUMBER, TEXT
 from birdcore.errors import InputError, UsageError, warn
 from birdcore.io.paths import PathLike, expand_pattern
-from birdcore.io.tables.layout import read_layout
 from birdcore.io.tables.long_table import (
     Piece,
     Texts,
     bad_cell,
     blank_column,
     microseconds,
-    read_pieces,
 )
 from birdcore.io.tables.rows import shorten
 from birdcore.io.tables.table import Table
 from birdcore.report.run.summary import NUMBERS, OUTCOMES, RowsByDay, RuleLog
+from birdcore.report.run.syntax import Syntax
 from birdcore.rig.events import COLUMNS
-from birdcore.rig.record.folder import check_run_format
-from birdcore.rig.record.names import with_true_names
-from birdcore.rig.record.own_copy import OWN_COPY, is_beginning_of, lost_rows
+from birdcore.rig.record.own_copy import OWN_COPY
+from birdcore.rig.record.saved_log import read_log
 
 Runs: TypeAlias = PathLike | Table | Iterable[PathLike | Table]
 
 _REQUIRED = ("target", "outcome")
 _IDENTITY = ("start", "file", "sample", "wall_time")
 _KINDS = {
-    **dict.fromkeys(("file", "bird", "target", "rule", "outcome", "reason"), TEXT),
-    **dict.fromkeys((*NUMBERS, "start", "sample"), NUMBER),
+    **dict.fromkeys(("file", "bird", "target", "rule", "outcome", "reason", "block"), TEXT),
+    **dict.fromkeys((*NUMBERS, "start", "sample", "time_s"), NUMBER),
     "wall_time": LOCAL_TIME,
 }
 
 
-def read_runs(runs: Runs) -> tuple[list[RuleLog], list[str], list[str]]:
+class RunLogs(NamedTuple):
     """Every rule's log, the names of the runs that were read, and a message for each other."""
+
+    rules: list[RuleLog]
+    syntax: dict[str, dict[tuple[str, str], Syntax]]
+    names: list[str]
+    failures: list[str]
+
+
+def read_runs(runs: Runs) -> RunLogs:
+    """A log that cannot be read is left out, with a warning, if another can."""
     names, failures = [], []
     with RowsByDay() as rows:
         for index, source in enumerate(_sources(runs)):
@@ -58,7 +65,7 @@ def read_runs(runs: Runs) -> tuple[list[RuleLog], list[str], list[str]]:
             raise InputError(failures[0])
         for failure in failures:
             warn(failure)
-        return list(rows.summaries()), names, failures
+        return RunLogs(list(rows.summaries()), rows.syntax(), names, failures)
 
 
 def _sources(runs: Runs) -> Iterator[Path | Table]:
@@ -87,7 +94,11 @@ def _logs_in(path: Path) -> list[Path]:
 
 def _add(rows: RowsByDay, source: Path | Table, index: int, name: str) -> None:
     other_lines: list[int] = []
-    for piece, columns in _from_table(source) if isinstance(source, Table) else _from_file(source):
+    for piece, columns in (
+        _from_table(source)
+        if isinstance(source, Table)
+        else read_log(source, COLUMNS, _KINDS, _REQUIRED)
+    ):
         # People add rows of notes and means, and paste one log below another.
         is_other = piece["outcome"].is_in("") & piece["target"].is_in("")
         is_blank = piece["file"].is_in("") & piece["bird"].is_in("") & np.isnan(piece["pitch_hz"])
@@ -100,7 +111,7 @@ def _add(rows: RowsByDay, source: Path | Table, index: int, name: str) -> None:
                 f"{name}, line {piece.lines[row]}: outcome is {found}; it must be {allowed}"
             )
         if len(piece):
-            rows.add(piece, _identities(piece, columns, index))
+            rows.add(piece, _identities(piece, columns, index), index)
     if other_lines:
         listed = ", ".join(map(str, other_lines[:10]))
         warn(f"{name}: left out what is no event, with no target and no outcome, in line {listed}")
@@ -116,33 +127,6 @@ def _identities(piece: Piece, columns: Iterable[str], index: int) -> Any:
     is_live = piece["file"].is_in("") & (piece["wall_time"] != NO_TIME)
     identities = piece.hashes(*_IDENTITY) + np.where(is_live, 0, index + 1).astype(np.uint64)
     return np.where(np.isnan(piece["sample"]), np.uint64(0), identities)
-
-
-def _from_file(path: Path) -> Iterator[tuple[Piece, Iterable[str]]]:
-    folder = path.parent
-    copy = folder / OWN_COPY
-    has_copy = path.name == "events.csv" and copy.is_file()
-    if not path.exists() and not has_copy:
-        raise InputError(
-            f"{path}: no such file or folder; give a folder that birdcore live wrote with -o"
-        )
-    if (folder / "run.json").exists():
-        check_run_format(folder)
-    n_bytes = copy.stat().st_size if has_copy else 0
-    is_untouched = has_copy and (not path.exists() or is_beginning_of(path, copy))
-    if is_untouched and (not path.exists() or path.stat().st_size < n_bytes):
-        path = copy
-    layout = read_layout(path, COLUMNS, _REQUIRED, "the events.csv of birdcore live")
-    for piece in with_true_names(read_pieces(path, layout, _KINDS), folder):
-        yield piece, layout.positions
-    if is_untouched or not has_copy:
-        return
-    n_lost = 0
-    for piece in lost_rows(path, layout, copy, COLUMNS, n_bytes, _KINDS):
-        n_lost += len(piece)
-        yield piece, COLUMNS
-    if n_lost:
-        warn(f"{path} was saved without {n_lost} of the rig's rows; they are taken from {OWN_COPY}")
 
 
 def _from_table(table: Table) -> Iterator[tuple[Piece, Iterable[str]]]:

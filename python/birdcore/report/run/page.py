@@ -16,6 +16,7 @@ from birdcore.report.run.health import read_health
 from birdcore.report.run.log import Runs, read_runs
 from birdcore.report.run.overview import days_table, overview
 from birdcore.report.run.summary import OUTCOMES, PITCH, SHARE_WINDOW, Measure, RuleLog
+from birdcore.report.run.syntax import syntax_section
 
 _COUNTS_HEADER = ("Renditions", "Delivered", "Catch", "Withheld", "Got feedback")
 
@@ -31,7 +32,7 @@ def write_run_report(runs: Runs, path: PathLike) -> list[str]:
         A message for each log that could not be read and was left out.
     """
     check_output(path, Kind.PAGE)
-    logs, names, failures = read_runs(runs)
+    logs, syntax, names, failures = read_runs(runs)
     health = read_health(Path(name).parent for name in names if Path(name).name == "events.csv")
     for failure in health.failures:
         warn(failure)
@@ -51,6 +52,8 @@ def write_run_report(runs: Runs, path: PathLike) -> list[str]:
         body.append(tag("p", f"{_title(log)} has no rule, and triggered {_n_events(log)} times."))
     for log in ruled:
         body += _rule_section(log)
+    for bird, times in syntax.items():
+        body += syntax_section(bird, times)
     body += days_table(health)
     body += [tag("h2", "Logs"), tag("ul", *(tag("li", name) for name in names), class_="note")]
     write_page(path, "Experiment report", *body)

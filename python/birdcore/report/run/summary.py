@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from birdcore._core.columns import NO_TIME
 from birdcore.io.tables.long_table import Piece
+from birdcore.report.run.syntax import Syntax, count_syntax, one_for_each_syllable
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
@@ -157,6 +158,9 @@ _TYPES = {
     "file": np.uint32,
     "outcome": np.uint8,
     "reason": np.uint32,
+    "stream": np.uint32,
+    "time_s": np.float64,
+    "block": np.uint16,
 }
 
 
@@ -167,6 +171,7 @@ class RowsByDay:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         self._parts: list[tuple[tuple[str, ...], int, _Part]] = []
         self._reasons = {"feedback": 0, "faint": 1}
+        self._blocks = {"": 0}
 
     def __enter__(self) -> Self:
         return self
@@ -184,7 +189,7 @@ class RowsByDay:
             del self._parts[n_before:]
             raise
 
-    def add(self, piece: Piece, identities: NDArray[np.uint64] | None) -> None:
+    def add(self, piece: Piece, identities: NDArray[np.uint64] | None, run: int) -> None:
         """Rows of one rule with the same identity, other than 0, count once."""
         rules, keys = piece.groups("bird", "target", "rule")
         clock, outcomes, reasons = piece["wall_time"], piece["outcome"], piece["reason"]
@@ -198,8 +203,15 @@ class RowsByDay:
         reason_codes = [
             self._reasons.setdefault(name, len(self._reasons)) for name in reasons.values
         ]
+        block_codes = [
+            self._blocks.setdefault(name, len(self._blocks)) for name in piece["block"].values
+        ]
         columns = {name: piece[name] for name in NUMBERS if not np.isnan(piece[name]).all()} | {
             "clock": clock,
+            "time_s": piece["time_s"],
+            # Live rows of two runs must not be taken for one stream.
+            "stream": piece.hashes("start", "file") + np.uint64(run),
+            "block": np.array(block_codes)[piece["block"].codes],
             "file": piece["file"].hashes(),
             "outcome": np.array(outcome_codes)[outcomes.codes],
             "reason": np.array(reason_codes)[reasons.codes],
@@ -223,6 +235,34 @@ class RowsByDay:
             by_rule[key][day].append(part)
         for key, days in sorted(by_rule.items()):
             yield self._summary(key, dict(sorted(days.items())))
+
+    def syntax(self) -> dict[str, dict[tuple[str, str], Syntax]]:
+        """By bird, and then by day and block."""
+        found: dict[str, dict[tuple[str, str], Syntax]] = {}
+        for bird in sorted({key[0] for key, _, _ in self._parts}):
+            own = [(key[1], day, part) for key, day, part in self._parts if key[0] == bird]
+            syllables = one_for_each_syllable([target for target, _, _ in own])
+            indices = {target: index for index, target in enumerate(syllables)}
+            days: dict[int, list[tuple[int, _Part]]] = defaultdict(list)
+            for target, day, part in (one for one in own if one[0] in indices):
+                days[day].append((indices[target], part))
+            found[bird] = {
+                (_day_name(day), block): syntax
+                for day, parts in sorted(days.items())
+                for block, syntax in sorted(self._syntax(parts, list(syllables.values())).items())
+            }
+        return found
+
+    def _syntax(self, of_day: list[tuple[int, _Part]], syllables: list[str]) -> dict[str, Syntax]:
+        parts = [part for _, part in of_day]
+        rows = {name: self._column(parts, name) for name in ("stream", "time_s", "block")}
+        lengths = [part.stop - part.start for part in parts]
+        rows["syllable"] = np.repeat(np.array([index for index, _ in of_day], np.uint16), lengths)
+        is_sung = self._column(parts, "reason") != self._reasons["faint"]
+        is_sung &= np.isfinite(rows["time_s"]) & _is_first(self._column(parts, "identity"))
+        if not is_sung.any():
+            return {}
+        return count_syntax({n: v[is_sung] for n, v in rows.items()}, syllables, list(self._blocks))
 
     def _column(self, parts: list[_Part], name: str) -> NDArray[Any]:
         values = np.empty(sum(part.stop - part.start for part in parts), _TYPES[name])
@@ -270,10 +310,9 @@ class RowsByDay:
                 "number": n_heard + at + 1,
                 "day": np.full(len(at), len(totals)),
             }
-            name = UNDATED if day == _NO_DAY else str(np.datetime64(day, "D"))
             counts = Counter(dict(zip(OUTCOMES, np.bincount(outcomes).tolist(), strict=False)))
             margin_hz = median_margin(self._column(parts, "pitch_hz")[heard])
-            totals[name] = DayTotals(counts, self._quartiles(parts, heard), margin_hz)
+            totals[_day_name(day)] = DayTotals(counts, self._quartiles(parts, heard), margin_hz)
             n_heard += len(heard)
         del reasons[""]
         columns = (
@@ -299,6 +338,10 @@ class RowsByDay:
                 found = np.percentile(values, [25, 50, 75], overwrite_input=True)
                 quartiles[measure.name] = found.astype(np.float64) * measure.scale
         return quartiles
+
+
+def _day_name(day: int) -> str:
+    return UNDATED if day == _NO_DAY else str(np.datetime64(day, "D"))
 
 
 def _is_first(identities: NDArray[np.uint64]) -> NDArray[np.bool_]:

@@ -12,10 +12,13 @@ from typing import Any
 
 from birdcore.errors import BirdcoreError
 from birdcore.io.text import read_text
+from birdcore.rig.experiment.blocks import read_blocks, read_hours
+from birdcore.rig.experiment.connections import connect
 from birdcore.rig.experiment.model import (
-    DAY_S,
+    MAX_CHANNEL,
     NEVER_FAINT,
     ONSET,
+    PINS,
     RECORD_MODES,
     Bird,
     DetectorCopy,
@@ -25,9 +28,10 @@ from birdcore.rig.experiment.model import (
     Limits,
     Onsets,
     RecordingPlan,
+    Sync,
     Warnings,
 )
-from birdcore.rig.experiment.rules import MAX_CHANNEL, read_rule
+from birdcore.rig.experiment.rules import read_rule
 from birdcore.rig.experiment.toml_section import Section, numeric_keys
 
 FORMAT_VERSION = 1
@@ -39,7 +43,6 @@ BLOCKS = (0, 65536)
 LATENCIES_S = (0.0001, 1.0)
 SEEDS = (0, 2**63 - 1)
 
-_HOURS = re.compile(r"\s*(\d{1,2}):([0-5]\d)\s*[-\u2013]\s*(\d{1,2}):([0-5]\d)\s*")
 _FOLDER_NAME = re.compile(r"\w([\w .+#()-]{0,62}[\w)])?")
 
 
@@ -50,12 +53,24 @@ def read_experiment(path: Path) -> Experiment:
     version = top.integer("format_version", FORMAT_VERSION, 1, 1_000_000)
     if version > FORMAT_VERSION:
         top.fail("format_version", f"version {version} needs a newer birdcore; this one reads 1")
-    top.allow("bird", "audio", "board", "limits", "recording", "warnings", "seed", "format_version")
+    top.allow(
+        "bird",
+        "audio",
+        "board",
+        "limits",
+        "recording",
+        "warnings",
+        "sync",
+        "seed",
+        "format_version",
+    )
     sections = top.tables("bird")
     if not 1 <= len(sections) <= MAX_BIRDS:
         top.fail(None, f"has {len(sections)} birds; give 1 to {MAX_BIRDS} [[bird]] tables")
     limits = _limits(top, Limits())
+    sync = top.table("sync", "pulse_channel", "pin", *numeric_keys(Sync))
     experiment = Experiment(
+        sync=_sync(sync) if "sync" in top else None,
         hardware=_hardware(top),
         recording=_recording(top),
         warnings=_warnings(top),
@@ -63,8 +78,7 @@ def read_experiment(path: Path) -> Experiment:
         seed=top.integer("seed", Experiment.seed, *SEEDS),
         text=text,
     )
-    _check_together(experiment, sections)
-    return experiment
+    return connect(experiment, sections, sync)
 
 
 def refuse_new_wiring(old: Experiment, new: Experiment, path: Path, advice: str) -> None:
@@ -78,6 +92,8 @@ def refuse_new_wiring(old: Experiment, new: Experiment, path: Path, advice: str)
             within.fail(
                 name.replace("board", "port"), f"this cannot change while the rig runs; {advice}"
             )
+    if (old.sync and replace(old.sync, place="")) != (new.sync and replace(new.sync, place="")):
+        top.fail("sync", f"this cannot change while the rig runs; {advice}")
     sections = top.tables("bird")
     if len(old.birds) != len(new.birds):
         sections[-1].fail(None, f"birds cannot come or go while the rig runs; {advice}")
@@ -107,6 +123,17 @@ def _hardware(top: Section) -> Hardware:
     )
 
 
+def _sync(table: Section) -> Sync:
+    if "pin" not in table and "pulse_channel" not in table:
+        table.fail(None, "needs an output; add pulse_channel = N, or pin = N")
+    return Sync(
+        pin=table.optional_integer("pin", *PINS),
+        pulse_channel=table.optional_integer("pulse_channel", 0, MAX_CHANNEL),
+        place=table.place("pulse_channel"),
+        **table.numbers(Sync),
+    )
+
+
 def _recording(top: Section) -> RecordingPlan:
     table = top.table("recording", "mode", *numeric_keys(RecordingPlan))
     mode = table.check_choice("mode", table.text("mode", RecordingPlan.mode), RECORD_MODES)
@@ -130,23 +157,14 @@ def _warnings(top: Section) -> Warnings:
 
 def _limits(parent: Section, usual: Limits) -> Limits:
     table = parent.table("limits", "hours", *numeric_keys(Limits))
-    hours_s = tuple(_hours(table, text) for text in table.texts("hours"))
-    hours_s = hours_s if "hours" in table else usual.hours_s
+    hours_s = read_hours(table) if "hours" in table else usual.hours_s
     return replace(usual, hours_s=hours_s, **table.numbers(Limits))
-
-
-def _hours(table: Section, text: str) -> tuple[float, float]:
-    found = _HOURS.fullmatch(text)
-    from_s, to_s = (3600 * int(found[i]) + 60 * int(found[i + 1]) if found else 0 for i in (1, 3))
-    if from_s == to_s or from_s >= DAY_S or to_s > DAY_S:
-        table.fail("hours", f'{text!r} is not a span of the day; write it as in "08:00-20:00"')
-    return from_s, to_s
 
 
 def _bird(section: Section, limits: Limits) -> Bird:
     section.allow(
         *("name", "channel", "detector", "rule", "speaker_channel"),
-        *("onsets", "limits", "faint", "adapt"),
+        *("onsets", "limits", "faint", "adapt", "block"),
     )
     name = unicodedata.normalize("NFC", section.text("name"))  # macOS types accents in two parts
     if not _FOLDER_NAME.fullmatch(name):
@@ -156,7 +174,7 @@ def _bird(section: Section, limits: Limits) -> Bird:
             ". + - _ # ( ), beginning and ending with a letter or digit",
         )
     channel = section.integer("channel", 0, 0, MAX_CHANNEL)
-    may_lack_one = "onsets" in section or "rule" not in section
+    may_lack_one = "onsets" in section or all("target" not in t for t in section.tables("rule"))
     bird = Bird(
         name=name,
         channel=channel,
@@ -165,6 +183,7 @@ def _bird(section: Section, limits: Limits) -> Bird:
         onsets=_onsets(section) if "onsets" in section else None,
         limits=_limits(section, limits),
         faint=_faint(section),
+        blocks=read_blocks(section),
         adapt=section.flag("adapt", Bird.adapt),
         place=section.place("channel"),
         speaker_place=section.place("speaker_channel"),
@@ -207,27 +226,3 @@ def _onsets(bird: Section) -> Onsets:
         preset=table.check_choice("preset", preset, ("birdsong", "speech", "paper")),
         **table.numbers(Onsets),
     )
-
-
-def _check_together(experiment: Experiment, sections: list[Section]) -> None:
-    """What no single bird or rule shows."""
-    speakers = {bird.speaker_channel: bird.name for bird, rule in experiment.rules() if rule.sound}
-    widths_s = experiment.pin_widths_s
-    names: set[str] = set()
-    for bird, section in zip(experiment.birds, sections, strict=True):
-        if bird.name.casefold() in names:
-            section.fail("name", f"another bird is called {bird.name!r}; rename one")
-        names.add(bird.name.casefold())
-        for rule, table in zip(bird.rules, section.tables("rule"), strict=True):
-            if rule.pulse_channel is not None and rule.pulse_channel in speakers:
-                table.fail(
-                    "pulse_channel",
-                    f"{speakers[rule.pulse_channel]} would hear the pulse as a click from the "
-                    f"speaker on output {rule.pulse_channel}; give pulse_channel another output",
-                )
-            if rule.pin is not None and rule.pulse_width_s != widths_s[rule.pin]:
-                table.fail(
-                    "pulse_width_s",
-                    f"another rule gives pin {rule.pin} a width of {widths_s[rule.pin]:g} s; "
-                    "use that width, or another pin",
-                )

@@ -13,17 +13,24 @@ from typing import Any, Self
 
 from birdcore.detect.detector import DetectorLike, as_model
 from birdcore.detect.model import DetectorModel
+from birdcore.devices.pin_use import CUE, PinUse
 from birdcore.io.audio.source import Audio
 from birdcore.io.paths import local_path
+from birdcore.rig.experiment.pattern import Pattern
 
 ONSET = "onset"
 """The name of the target that the onset detector reports."""
+CLOCK, YOKE, ALWAYS = "clock", "yoke", "always"
+"""What the log has for the target of a rule that has none."""
 RECORD_MODES = ("bouts", "continuous", "off")
 FIRST_PIN = 7
 """The Gardner lab's wiring: input channel n triggers pin 7 + n."""
 PULSE_WIDTHS_S = (0.0001, 1.0)
 DAY_S = 86400
 MAX_HISTORY = 10_000
+LAST_DAY = 100_000
+MAX_CHANNEL = 255
+PINS = (2, 13)
 
 
 def key(default: float | None, low: float, high: float) -> Any:
@@ -69,6 +76,8 @@ class Criterion:
     below_percentile: float | None = None
     history: int = 100
     min_history: int = 20
+    is_daily: bool = False
+    """Percentiles are those of the day before."""
 
     @property
     def is_adaptive(self) -> bool:
@@ -96,7 +105,7 @@ class LevelCondition:
 
 @dataclass(frozen=True)
 class DurationCondition:
-    """Time since an earlier target or, with none, the length of the sound that holds the target."""
+    """Time since an earlier target or, with none, the length of the target's syllable or gap."""
 
     criterion: Criterion = Criterion()
     since: str | None = None
@@ -105,6 +114,7 @@ class DurationCondition:
     min_band_share: float = key(0.1, 0, 1)
     threshold_db: float | None = key(None, -150, 0)
     min_gap_s: float = key(0.005, 0, 0.5)
+    of: str = "syllable"
 
 
 @dataclass(frozen=True)
@@ -127,6 +137,32 @@ class Sound:
 
 
 @dataclass(frozen=True)
+class SoundFolder:
+    """Recordings of which one is drawn for each delivery."""
+
+    path: Path
+    sounds: tuple[Sound, ...]
+
+
+@dataclass(frozen=True)
+class Microphone:
+    """The bird's own sound, played back: for `duration_s` at each delivery or, with 0, always."""
+
+    delay_s: float = key(0.0, 0, 1)
+    shift_cents: float = key(0.0, -400, 400)
+    gain_db: float = key(0.0, -60, 60)
+    duration_s: float = key(0.0, 0.002, 60)
+
+
+@dataclass(frozen=True)
+class PulseTrain:
+    """Pulses of the rule's width."""
+
+    rate_hz: float
+    n_pulses: int
+
+
+@dataclass(frozen=True)
 class Rule:
     """When one target gets feedback, and which. An action that is None is not taken."""
 
@@ -142,18 +178,60 @@ class Rule:
     pulse_channel: int | None = None
     pulse_width_s: float = key(0.001, *PULSE_WIDTHS_S)
     pulse_height: float = key(1.0, -1, 1)
-    sound: Noise | Sound | None = None
+    sound: Noise | Sound | SoundFolder | None = None
     delay_s: tuple[float, float] = (0.0, 0.0)
+    sequence: str | None = None
+    pattern: Pattern | None = field(default=None, repr=False)
+    """Of `after` or `sequence`."""
+    catch_by: str = "rendition"
+    blocks: tuple[str, ...] = ()
+    max_per_day: int = key(0, 1, 1_000_000)
+    pulse_train: PulseTrain | None = None
+    microphone: Microphone | None = None
+    every_s: tuple[float, float] = (0.0, 0.0)
+    yoke: tuple[tuple[str, str], ...] = ()
+    """The bird and name of each rule whose deliveries it follows."""
     place: str = field(default="", repr=False)
     """Where the user set the pulse channel, for messages."""
     pitch_place: str = field(default="", repr=False)
 
     @property
+    def has_target(self) -> bool:
+        """False if it goes by the clock, is yoked, or plays always."""
+        plays_always = self.microphone is not None and not self.microphone.duration_s
+        return not (self.every_s[1] or self.yoke or plays_always)
+
+    @property
+    def pin_use(self) -> PinUse:
+        """What the board must do for it."""
+        if train := self.pulse_train:
+            return PinUse(self.pulse_width_s, 1 / train.rate_hz, train.n_pulses)
+        return PinUse(self.pulse_width_s)
+
+    @property
+    def uses_speaker(self) -> bool:
+        """Whether the bird hears it."""
+        return self.sound is not None or self.microphone is not None
+
+    @property
+    def recordings(self) -> tuple[Sound, ...]:
+        """The files that it plays."""
+        if isinstance(self.sound, SoundFolder):
+            return self.sound.sounds
+        return (self.sound,) if isinstance(self.sound, Sound) else ()
+
+    def sound_name(self, index: int) -> str:
+        """What the log calls one of its recordings: its path within the folder, or its name."""
+        if isinstance(self.sound, SoundFolder):
+            return self.recordings[index].path.relative_to(self.sound.path).as_posix()
+        return self.sound.path.name if isinstance(self.sound, Sound) else ""
+
+    @property
     def sound_s(self) -> float:
-        """How long its sound lasts; 0 if it has none."""
-        if isinstance(self.sound, Sound):
-            return len(self.sound.audio) / self.sound.rate_hz
-        return self.sound.duration_s if self.sound else 0.0
+        """How long a delivery sounds at most."""
+        made = self.sound if isinstance(self.sound, Noise) else self.microphone
+        lengths_s = (len(one.audio) / one.rate_hz for one in self.recordings)
+        return made.duration_s if made else max(lengths_s, default=0.0)
 
     @property
     def criteria(self) -> tuple[Criterion, Criterion, Criterion]:
@@ -165,7 +243,8 @@ class Rule:
     def targets(self) -> set[str]:
         """Every target that it depends on."""
         since = self.duration.since if self.duration else None
-        return {self.target, *self.after, *([since] if since else [])}
+        named = self.pattern.named if self.pattern else ()
+        return {self.target, *named, *([since] if since else [])} if self.has_target else set()
 
 
 @dataclass(frozen=True)
@@ -177,12 +256,25 @@ class Limits:
     min_interval_s: float = key(0.0, 0, DAY_S)
     max_level_db: float = key(0.0, -120, 0)
     guard_s: float = key(0.05, 0, 5)
+    max_pulses_per_minute: int = key(1200, 1, 60_000)
 
     def is_open(self, time: datetime) -> bool:
         """Whether a local time is within the hours of operation."""
         day_s = 3600 * time.hour + 60 * time.minute + time.second
         spans_s = self.hours_s or ((0, DAY_S),)
         return any((day_s - a) % DAY_S < ((b - a) % DAY_S or DAY_S) for a, b in spans_s)
+
+
+@dataclass(frozen=True)
+class Block:
+    """A time in which some of a bird's rules apply. Days count from 1, and include both ends."""
+
+    name: str
+    hours_s: tuple[tuple[float, float], ...] = ()
+    days: tuple[int, int] = (1, LAST_DAY)
+    length_s: tuple[float, float] = (0.0, 0.0)
+    probe_fraction: float = key(0.0, 0, 1)
+    cue_pin: int | None = None
 
 
 @dataclass(frozen=True)
@@ -217,6 +309,7 @@ class Bird:
     limits: Limits = Limits()
     faint: Faint = Faint()
     adapt: bool = False
+    blocks: tuple[Block, ...] = ()
     place: str = field(default="", repr=False)
     """Where the user set the channel, for messages."""
     speaker_place: str = field(default="", repr=False)
@@ -246,6 +339,20 @@ class Hardware:
     realtime: bool = True
     board: str | None = None
     max_age_s: float = 0.01
+
+
+@dataclass(frozen=True)
+class Sync:
+    """Irregular pulses for another recorder."""
+
+    pin: int | None = None
+    pulse_channel: int | None = None
+    pulse_width_s: float = key(0.005, 0.001, 0.1)
+    pulse_height: float = key(1.0, -1, 1)
+    place: str = field(default="", repr=False)
+
+
+SYNC_INTERVALS_S = (0.5, 1.5)
 
 
 @dataclass(frozen=True)
@@ -279,6 +386,7 @@ class Experiment:
     recording: RecordingPlan = RecordingPlan()
     warnings: Warnings = Warnings()
     seed: int = 0
+    sync: Sync | None = None
     text: str | None = field(default=None, repr=False)
     """The experiment file; None when the user gave only a detector, or nothing."""
     pulses_are_default: bool = field(default=False, repr=False)
@@ -301,12 +409,18 @@ class Experiment:
     def output_uses(self) -> Iterator[tuple[int, str]]:
         """Each output channel in use, with the place that asks for it."""
         for bird, rule in self.rules():
-            if rule.sound is not None:
+            if rule.uses_speaker:
                 yield bird.speaker_channel, bird.speaker_place
             if rule.pulse_channel is not None:
                 yield rule.pulse_channel, rule.place
+        if self.sync and self.sync.pulse_channel is not None:
+            yield self.sync.pulse_channel, self.sync.place
 
     @property
-    def pin_widths_s(self) -> dict[int, float]:
-        """The pulse width of each pin in use."""
-        return {rule.pin: rule.pulse_width_s for _, rule in self.rules() if rule.pin is not None}
+    def pins(self) -> dict[int, PinUse]:
+        """What each pin in use does."""
+        pins = {rule.pin: rule.pin_use for _, rule in self.rules()}
+        pins |= {block.cue_pin: CUE for bird in self.birds for block in bird.blocks}
+        if self.sync:
+            pins[self.sync.pin] = PinUse(self.sync.pulse_width_s)
+        return {pin: use for pin, use in pins.items() if pin is not None}

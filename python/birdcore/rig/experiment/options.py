@@ -23,7 +23,9 @@ from birdcore.rig.experiment.file import (
 )
 from birdcore.rig.experiment.model import (
     FIRST_PIN,
+    MAX_CHANNEL,
     NEVER_FAINT,
+    PINS,
     PULSE_WIDTHS_S,
     RECORD_MODES,
     Bird,
@@ -31,7 +33,6 @@ from birdcore.rig.experiment.model import (
     Experiment,
     Rule,
 )
-from birdcore.rig.experiment.rules import MAX_CHANNEL, PINS
 from birdcore.rig.experiment.toml_section import suggest
 
 Setup: TypeAlias = DetectorLike | None
@@ -101,7 +102,7 @@ def load_experiment(setup: Setup, options: RigOptions) -> Experiment:
         seed=given.get("seed", experiment.seed),
     )
     for bird in experiment.birds if experiment.recording.mode == "off" else ():
-        if bird.adapt or not bird.targets:
+        if bird.adapt or not (bird.targets or bird.rules):
             lack = "no bouts to retrain on" if bird.adapt else "nothing to do without a detector"
             raise UsageError(f"recording is off, which leaves {lack} for {bird.name}; turn it on")
     return experiment

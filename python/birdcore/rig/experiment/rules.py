@@ -6,58 +6,118 @@ import math
 import unicodedata
 from dataclasses import replace
 
-from birdcore.errors import BirdcoreError
-from birdcore.rig.experiment import sounds
+from birdcore.errors import InputError
+from birdcore.rig.experiment.actions import ACTION_KEYS, with_actions
 from birdcore.rig.experiment.model import (
-    FIRST_PIN,
+    ALWAYS,
+    CLOCK,
+    DAY_S,
     MAX_HISTORY,
     ONSET,
+    YOKE,
     Bird,
     Criterion,
     DurationCondition,
     LevelCondition,
-    Noise,
     PitchCondition,
     Rule,
-    Sound,
 )
+from birdcore.rig.experiment.pattern import compile_after, compile_sequence
 from birdcore.rig.experiment.toml_section import Section, numeric_keys, suggest
 
-ACTIONS = ("ttl", "pulse", "noise", "sound")
-MAX_CHANNEL = 255
 MAX_DELAY_S = 10.0
 MAX_SEQUENCE = 32
-PINS = (2, 13)
+EVERY_S = (0.25, DAY_S)
 
+_TRIGGERS = ("target", "every_s", "yoke")
+_CONDITIONS = ("after", "sequence", "pitch", "duration", "level")
 _RULE_KEYS = (
-    *("target", "name", "after", "pitch", "duration", "level", *numeric_keys(Rule)),
-    *("actions", "delay_s", "pin", "pulse_channel", "noise", "sound"),
+    *(*_TRIGGERS, *_CONDITIONS, *ACTION_KEYS, *numeric_keys(Rule)),
+    *("name", "delay_s", "catch_by", "blocks"),
 )
 
 
 def read_rule(section: Section, number: int, bird: Bird) -> Rule:
-    """The rule, checked against its bird's targets and limits."""
+    """The rule, checked against its bird's targets, blocks and limits."""
     section.allow(*_RULE_KEYS)
-    after = [_target(section, "after", name, bird) for name in section.texts("after")]
-    if len(after) > MAX_SEQUENCE:
-        section.fail("after", f"lists {len(after)} targets; the limit is {MAX_SEQUENCE}")
     rule = Rule(
-        name=unicodedata.normalize("NFC", section.text("name", str(number))),
-        target=_target(section, "target", section.text("target"), bird),
-        after=tuple(after),
+        name=section.name("name", str(number)),
+        target=_trigger(section, bird),
         pitch=_pitch(section),
         duration=_duration(section, bird) if "duration" in section else None,
         level=_level(section),
-        delay_s=_delay(section),
+        delay_s=section.span("delay_s", 0, MAX_DELAY_S),
+        catch_by=section.choice("catch_by", "rendition", "bout"),
+        blocks=tuple(_block(section, name, bird) for name in section.texts("blocks")),
+        every_s=section.span("every_s", *EVERY_S),
+        yoke=(_yoke(section),) if "yoke" in section else (),
         place=section.place("pulse_channel"),
         pitch_place=section.place("pitch"),
         **section.numbers(Rule),
     )
-    for odd in (character for character in rule.name if not character.isprintable()):
-        called = unicodedata.name(odd, "a line break or control character").lower()
-        cause = f"holds U+{ord(odd):04X} ({called}); retype it as plain text on one line"
-        section.fail("name", cause)
-    return _with_actions(rule, section, bird)
+    rule = with_actions(_with_pattern(rule, section, bird), section, bird)
+    _check_trigger(rule, section)
+    return rule
+
+
+def _trigger(section: Section, bird: Bird) -> str:
+    """What the log has for its target."""
+    if len(given := [key for key in _TRIGGERS if key in section]) > 1:
+        section.fail(given[1], f"a rule has one trigger; keep {' or '.join(given)}")
+    if given == ["target"] or not (given or "microphone" in section):
+        return _target(section, "target", section.text("target"), bird)
+    for key in (key for key in (*_CONDITIONS, "catch_by") if key in section):
+        section.fail(key, 'is about a rendition; remove it, or give the rule a target = "..."')
+    return {"every_s": CLOCK, "yoke": YOKE}[given[0]] if given else ALWAYS
+
+
+def _check_trigger(rule: Rule, section: Section) -> None:
+    has_trigger = any(key in section for key in _TRIGGERS)
+    if rule.microphone and has_trigger and not rule.microphone.duration_s:
+        section.fail("microphone", "needs a duration_s; to play always, give the rule no target")
+    if has_trigger:
+        return
+    if rule.has_target or rule.pin is not None or rule.pulse_channel is not None:
+        advice = "only a rule that just plays the microphone, with no duration_s, needs none"
+        section.fail(None, f"the key 'target' is missing; {advice}")
+    for key in (key for key in ("catch_fraction", "delay_s", "max_per_day") if key in section):
+        section.fail(key, "is about deliveries, and this rule plays always; remove it")
+
+
+def _yoke(section: Section) -> tuple[str, str]:
+    """The other bird, and its rule if one is named. The whole file settles which rules it means."""
+    if not isinstance(section.values["yoke"], dict):
+        return section.name("yoke"), ""
+    table = section.table("yoke", "bird", "rule")
+    return table.name("bird"), table.name("rule") if "rule" in table else ""
+
+
+def _block(section: Section, name: str, bird: Bird) -> str:
+    name, known = unicodedata.normalize("NFC", name), [block.name for block in bird.blocks]
+    if name not in known:
+        advice = suggest(name, known) if known else "add a [[bird.block]] of that name"
+        section.fail("blocks", f"unknown block {name!r}; {advice}")
+    return name
+
+
+def _with_pattern(rule: Rule, section: Section, bird: Bird) -> Rule:
+    """Onsets count only in a pattern that names them."""
+    counted = bird.detector.targets if bird.detector else ()
+    if "sequence" in section:
+        if "after" in section:
+            section.fail("after", "sequence says what comes before too; keep one of the two")
+        text = section.text("sequence")
+        try:
+            pattern = compile_sequence(text, rule.target, counted, bird.targets)
+        except InputError as error:
+            section.fail("sequence", str(error))
+        return replace(rule, sequence=text, pattern=pattern)
+    after = tuple(_target(section, "after", name, bird) for name in section.texts("after"))
+    if len(after) > MAX_SEQUENCE:
+        section.fail("after", f"lists {len(after)} targets; the limit is {MAX_SEQUENCE}")
+    return replace(
+        rule, after=after, pattern=compile_after(after, rule.target, counted) if after else None
+    )
 
 
 def _target(section: Section, key: str, name: str, bird: Bird) -> str:
@@ -78,7 +138,10 @@ def _criterion_keys(unit: str) -> tuple[str, ...]:
 
 
 def _criterion(table: Section, unit: str, low: float, high: float) -> Criterion:
-    history = table.integer("history", Criterion.history, 1, MAX_HISTORY)
+    is_daily = isinstance(table.values.get("history"), str) and bool(table.choice("history", "day"))
+    history = (
+        MAX_HISTORY if is_daily else table.integer("history", Criterion.history, 1, MAX_HISTORY)
+    )
     criterion = Criterion(
         above=table.optional_number(f"above_{unit}", low, high),
         below=table.optional_number(f"below_{unit}", low, high),
@@ -86,6 +149,7 @@ def _criterion(table: Section, unit: str, low: float, high: float) -> Criterion:
         below_percentile=table.optional_number("below_percentile", 0, 100),
         history=history,
         min_history=table.integer("min_history", min(Criterion.min_history, history), 1, history),
+        is_daily=is_daily,
     )
     for suffix in (unit, "percentile"):
         above, below = f"above_{suffix}", f"below_{suffix}"
@@ -113,76 +177,16 @@ def _level(rule: Section) -> LevelCondition:
 
 def _duration(rule: Section, bird: Bird) -> DurationCondition:
     by_energy = numeric_keys(DurationCondition)
-    table = rule.table("duration", *_criterion_keys("s"), "since", *by_energy)
+    table = rule.table("duration", *_criterion_keys("s"), "since", "of", *by_energy)
     since = table.optional_text("since")
-    for key in by_energy:
+    for key in ("of", *by_energy):
         if since and key in table:
             table.fail(key, "applies to a duration by energy; remove it, or remove 'since'")
     condition = DurationCondition(
         _criterion(table, "s", 0, 10),
         since and _target(table, "since", since, bird),
+        of=table.choice("of", "syllable", "gap"),
         **table.numbers(DurationCondition),
     )
     table.check_number("min_hz", condition.min_hz, 50, condition.max_hz - 100)
     return condition
-
-
-def _delay(rule: Section) -> tuple[float, float]:
-    value = rule.values.get("delay_s", 0)
-    ends = value if isinstance(value, list) else [value, value]
-    seconds = [rule.check_number("delay_s", end, 0, MAX_DELAY_S) for end in ends]
-    if len(seconds) != 2 or seconds[0] > seconds[1]:
-        rule.fail("delay_s", "must be one time, or [shortest, longest] for a random delay")
-    return seconds[0], seconds[1]
-
-
-def _with_actions(rule: Rule, section: Section, bird: Bird) -> Rule:
-    if "actions" not in section:
-        section.fail(None, "the key 'actions' is missing; add actions = [\"noise\"], or [] to log")
-    actions = [section.check_choice("actions", name, ACTIONS) for name in section.texts("actions")]
-    if "noise" in actions and "sound" in actions:
-        section.fail("actions", "a speaker plays one thing at a time; keep noise or sound")
-    if "sound" in actions and "sound" not in section:
-        section.fail("actions", 'says which action but not which file; add sound = "FILE.wav"')
-    pin = section.integer("pin", FIRST_PIN + bird.channel, *PINS)
-    if "ttl" in actions and pin > PINS[1]:
-        section.fail("actions", f"channel {bird.channel} has no usual pin; add pin = 2 to 13")
-    pulse_channel = section.integer("pulse_channel", bird.channel, 0, MAX_CHANNEL)
-    noise = _noise(section, bird)
-    sound = _sound(section, bird) if "sound" in section else None
-    return replace(
-        rule,
-        pin=pin if "ttl" in actions else None,
-        pulse_channel=pulse_channel if "pulse" in actions else None,
-        sound=noise if "noise" in actions else sound if "sound" in actions else None,
-    )
-
-
-def _check_cap(table: Section, key: str, level_db: float, bird: Bird) -> None:
-    if level_db > (cap_db := bird.limits.max_level_db) + 1e-3:
-        table.fail(
-            key, f"{level_db:.1f} dB is above max_level_db; set level_db to {cap_db:g} or less"
-        )
-
-
-def _noise(rule: Section, bird: Bird) -> Noise:
-    table = rule.table("noise", "duration_s", "level_db", "ramp_s")
-    duration_s = table.number("duration_s", Noise.duration_s, 0.001, sounds.MAX_NOISE_S)
-    usual_db = min(Noise.level_db, bird.limits.max_level_db)
-    level_db = table.number("level_db", usual_db, -120, sounds.MAX_NOISE_DB)
-    _check_cap(table, "level_db", level_db, bird)
-    return Noise(duration_s, level_db, table.number("ramp_s", Noise.ramp_s, 0, duration_s / 2))
-
-
-def _sound(rule: Section, bird: Bird) -> Sound:
-    if isinstance(rule.values["sound"], dict):
-        table, key = rule.table("sound", "file", "level_db"), "file"
-    else:
-        table, key = rule, "sound"
-    path, level_db = table.file(key), table.optional_number("level_db", -120, 0)
-    try:
-        sound = sounds.load_sound(path, level_db)
-    except BirdcoreError as error:
-        table.fail(key, str(error))
-    _check_cap(table, key, sound.level_db, bird)
-    return sound

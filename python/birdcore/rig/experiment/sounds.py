@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import os
 from pathlib import Path
 
 import numpy as np
 
 from birdcore.errors import InputError
 from birdcore.io.audio.source import Audio, open_audio, resample
-from birdcore.rig.experiment.model import Noise, Sound
+from birdcore.io.recordings import find_recordings
+from birdcore.rig.experiment.model import Noise, Sound, SoundFolder
 
 MAX_SOUND_S = 60.0
+MAX_FOLDER_S, MAX_FOLDER_FILES = 1200.0, 1000
 MAX_NOISE_S = 5.0
 MAX_NOISE_DB = -5.0
 """Uniform noise peaks 4.8 dB above its RMS level, so louder noise would clip."""
@@ -43,10 +46,26 @@ def load_sound(path: Path, level_db: float | None) -> Sound:
     return Sound(path, audio * np.float32(10 ** ((level_db - own_db) / 20)), rate_hz, level_db)
 
 
-def render(sound: Noise | Sound | None, rate_hz: float, seed: int) -> list[Audio]:
+def load_folder(path: Path, level_db: float | None) -> SoundFolder:
+    """Every recording in the folder and those below it, by name."""
+    files = [path / os.path.relpath(one.name, path) for one in find_recordings(path)]
+    if len(files) > MAX_FOLDER_FILES:
+        raise InputError(f"{path} holds {len(files)} sounds; the limit is {MAX_FOLDER_FILES}")
+    sounds, total_s = [], 0.0
+    for file in files:
+        sounds.append(load_sound(file, level_db))
+        total_s += len(sounds[-1].audio) / sounds[-1].rate_hz
+        if total_s > MAX_FOLDER_S:
+            raise InputError(f"{path} holds over {MAX_FOLDER_S:.0f} s of sound, which is the limit")
+    return SoundFolder(path, tuple(sounds))
+
+
+def render(sound: Noise | Sound | SoundFolder | None, rate_hz: float, seed: int) -> list[Audio]:
     """The waveforms from which the engine draws one at each delivery."""
     if sound is None:
         return []
+    if isinstance(sound, SoundFolder):
+        return [audio for one in sound.sounds for audio in render(one, rate_hz, seed)]
     if isinstance(sound, Sound):
         return [np.clip(resample(sound.audio, sound.rate_hz, rate_hz), -1, 1)]
     n_samples = max(2, round(sound.duration_s * rate_hz))

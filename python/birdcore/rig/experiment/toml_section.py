@@ -7,6 +7,7 @@ import math
 import os
 import re
 import tomllib
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
@@ -188,6 +189,35 @@ class Section:
             self.fail(key, f"{self.values[key]} is not a whole number")
         return int(self.values.get(key, default))
 
+    def optional_integer(self, key: str, low: int, high: int) -> int | None:
+        """A whole number from `low` to `high`, if the key is there."""
+        return self.integer(key, low, low, high) if key in self else None
+
+    def span(self, key: str, low: float, high: float) -> tuple[float, float]:
+        """`[least, most]`, or one number for both; zeros if the key is absent."""
+        if key not in self:
+            return 0.0, 0.0
+        ends = value if isinstance(value := self.values[key], list) else [value, value]
+        numbers = [self.check_number(key, end, low, high) for end in ends]
+        if len(numbers) != 2 or numbers[0] > numbers[1]:
+            self.fail(
+                key,
+                "must be one number, or [shortest, longest]"
+                if key.endswith("_s")
+                else "must be one number, or [first, last]",
+            )
+        return numbers[0], numbers[1]
+
+    def name(self, key: str, default: str | None = None) -> str:
+        """Text that will stand in a cell of the log."""
+        name = unicodedata.normalize("NFC", self.text(key, default))
+        for odd in (character for character in name if not character.isprintable()):
+            called = unicodedata.name(odd, "a line break or control character").lower()
+            self.fail(
+                key, f"holds U+{ord(odd):04X} ({called}); retype it as plain text on one line"
+            )
+        return name
+
     def numbers(self, kind: Any) -> dict[str, Any]:
         """The numbers that are given for a dataclass, each within the range that it declares."""
         given = [f for f in fields(kind) if "range" in f.metadata and f.name in self]
@@ -233,12 +263,17 @@ class Section:
             self.fail(key, f"{value!r} is not known; {suggest(value, choices)}")
         return value.lower()
 
-    def file(self, key: str) -> Path:
+    def choice(self, key: str, *choices: str) -> str:
+        """One of the lower-case `choices`; the first if the key is absent."""
+        return self.check_choice(key, self.text(key, choices[0]), choices)
+
+    def file(self, key: str, *, or_folder: bool = False) -> Path:
         """An existing file, named relative to the document."""
+        is_there = os.path.exists if or_folder else os.path.isfile
         name = os.path.expanduser(self.text(key))
         path = self.path.parent / name
-        if not os.path.isfile(path):  # perhaps it was written on Windows
+        if not is_there(path):  # perhaps it was written on Windows
             path = self.path.parent / name.replace("\\", "/")
-        if not os.path.isfile(path):
+        if not is_there(path):
             self.fail(key, f"there is no file {path}; names are relative to this file's folder")
         return path

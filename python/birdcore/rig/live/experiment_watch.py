@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from birdcore._core.rig import BOUT_PAUSE_S
+from birdcore.devices.pin_use import PinUse
 from birdcore.errors import BirdcoreError, InputError
 from birdcore.io.text import read_text
 from birdcore.rig.engine import Engine
@@ -15,9 +17,6 @@ from birdcore.rig.experiment.model import Experiment
 from birdcore.rig.experiment.options import RigOptions, load_experiment
 from birdcore.rig.live.watched_file import WatchedFile
 from birdcore.rig.record.writer import Run
-
-PAUSE_S = 2.0
-"""A bird that has sung no target for this long is between bouts."""
 
 _PATIENCE_S = 60.0  # Onsets in a noisy room may never pause for that long.
 _RESTART = "stop the rig, and start it again with --resume"
@@ -32,10 +31,10 @@ class ExperimentWatch:
         options: RigOptions,
         engine: Engine,
         run: Run,
-        pin_widths_s: Mapping[int, float],
+        pins: Mapping[int, PinUse],
     ) -> None:
         self._file, self._options = WatchedFile(path), options
-        self._engine, self._run, self._pin_widths_s = engine, run, pin_widths_s
+        self._engine, self._run, self._pins = engine, run, pins
         self._text = engine.experiment.text  # as last read, whether or not it was taken up
         self._waiting: dict[int, int] = {}  # the id of each bird's new rules
         self._edited_at = 0.0
@@ -54,7 +53,7 @@ class ExperimentWatch:
                 self._run.note(f"{name}: the new rules have taken over, by sample {sample}")
             else:
                 is_patient = time.monotonic() - self._edited_at < _PATIENCE_S
-                engine.propose_rules(index, rules_id, experiment.seed, PAUSE_S * is_patient)
+                engine.propose_rules(index, rules_id, experiment.seed, BOUT_PAUSE_S * is_patient)
 
     def _reload(self) -> None:
         path = self._file.path
@@ -75,7 +74,7 @@ class ExperimentWatch:
         except (BirdcoreError, OSError) as error:
             self._run.fault(f"keep a copy of {path.name} as it is now: {error}")
         self._run.note(f"{path.name} was edited; each bird's rules change when it next pauses")
-        if edited.pin_widths_s and not edited.hardware.board:
+        if edited.pins and not edited.hardware.board:
             self._run.fault("no TTL will go out, because no trigger box was named")
 
     def _fitted(self, edited: Experiment) -> Experiment:
@@ -85,9 +84,11 @@ class ExperimentWatch:
         for channel, place in edited.output_uses():
             if channel >= self._engine.n_outputs:
                 raise InputError(f"{place}: output {channel} is not open; {_RESTART}")
-        for _, rule in edited.rules() if edited.hardware.board else ():
-            if rule.pin is not None and self._pin_widths_s.get(rule.pin) != rule.pulse_width_s:
-                raise InputError(f"{rule.place}: pin {rule.pin} is not set up so; {_RESTART}")
+        for pin, use in edited.pins.items() if edited.hardware.board else ():
+            if self._pins.get(pin) != use:
+                places = (rule.place for _, rule in edited.rules() if rule.pin == pin)
+                place = next(places, str(self._file.path))
+                raise InputError(f"{place}: pin {pin} is not set up so; {_RESTART}")
         birds = []
         for old, new in zip(running.birds, edited.birds, strict=True):
             if unknown := new.detector_targets_in_use - set(old.targets):

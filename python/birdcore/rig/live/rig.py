@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import secrets
 import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from datetime import datetime
 from typing import Self, Unpack
 
 from birdcore._core.stream import lock_memory
@@ -98,17 +100,15 @@ class Rig:
         return self
 
     def _make_board(self) -> TriggerBoard | None:
-        hardware, widths_s = self._experiment.hardware, self._experiment.pin_widths_s
-        if not (hardware.board and widths_s):
+        hardware, pins = self._experiment.hardware, self._experiment.pins
+        if not (hardware.board and pins):
             return None
 
         def report(text: str) -> None:
             is_well = board.status.connected and text.endswith(board.status.description)
             self._run.note(text) if is_well else self._run.fault(text)
 
-        board = TriggerBoard(
-            hardware.board, widths_s, on_message=report, max_age_s=hardware.max_age_s
-        )
+        board = TriggerBoard(hardware.board, pins, on_message=report, max_age_s=hardware.max_age_s)
         return board
 
     def _make_engine(self, board: TriggerBoard | None) -> Engine:
@@ -121,9 +121,10 @@ class Rig:
             keep_audio=run.keeps_audio,
             n_outputs=self._route.n_outputs,
             clock_s=run.history.clock_at(time.time(), live=True),
+            sync_seed=secrets.randbits(64),  # so that no two starts can be taken for each other
         )
         engine.ask_for_realtime(run.experiment.hardware.realtime)
-        engine.set_utc_offset(time.localtime().tm_gmtoff)
+        engine.set_date(datetime.now().astimezone())
         if self._duration_s is not None:
             engine.stop_after(math.ceil(self._duration_s * self.rate_hz - 1e-3))
         return engine
@@ -139,7 +140,7 @@ class Rig:
         exits.callback(health.close)
         self._watch = DetectorWatch(engine, run, health, watch_files=True)
         self._edits = self._path and ExperimentWatch(
-            self._path, self._options, engine, run, experiment.pin_widths_s
+            self._path, self._options, engine, run, experiment.pins
         )
         if board:
             exits.enter_context(board)

@@ -71,15 +71,15 @@ def wiring_faults(experiment: Experiment, stream: AudioStream) -> Iterator[str]:
     """What will not do what the user probably expects."""
     yield from routing.driver_faults(stream.route)
     has_board = experiment.hardware.board is not None
-    if experiment.pin_widths_s and not has_board:
+    if experiment.pins and not has_board:
         yield "no TTL will go out, because no trigger box was named; add [board], or --board"
-    if has_board and not experiment.pin_widths_s:
+    if has_board and not experiment.pins:
         yield "the trigger box is not used, because no rule has the action ttl"
     if experiment.text is None and not has_board and experiment.n_outputs == 0:
         yield "events are logged but no trigger goes out; add --board or --output-device"
     loop_s = stream.input_latency_s + stream.output_latency_s
     for bird in experiment.birds:
-        if any(rule.sound for rule in bird.rules) and loop_s > bird.limits.guard_s:
+        if any(rule.uses_speaker for rule in bird.rules) and loop_s > bird.limits.guard_s:
             yield (
                 f"{bird.name} may be triggered by feedback, which takes {loop_s:.3f} s to come "
                 f"back; raise guard_s from {bird.limits.guard_s:g}, or lower latency_s"

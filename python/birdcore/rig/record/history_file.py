@@ -4,11 +4,12 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 
 from birdcore.errors import BirdcoreError, InputError
 from birdcore.io.text import unreadable
-from birdcore.rig.history import Entry, History
+from birdcore.rig.history import Entry, History, local_day
 from birdcore.rig.record.folder import RunFolder, check_run_format
 from birdcore.rig.record.history_from_log import history_from_log
 
@@ -33,9 +34,19 @@ def read_history(folder: Path, *, live: bool) -> History:
         history = _read(path)
     if run_name(folder) not in history.runs:
         history.runs.append(run_name(folder))
-    if live and not was_live:  # The bird got none of them.
-        history.deliveries_s.clear()
+    if live and not was_live:
+        history.forget_deliveries()
+    if was_live and history.first_day is None:
+        history.first_day = _day_started(folder)
     return history
+
+
+def _day_started(folder: Path) -> int | None:
+    """For a run whose history does not have it."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        started = json.loads((folder / "settings-001.json").read_bytes())["started"]
+        return local_day(datetime.fromisoformat(started))
+    return None
 
 
 def _read(path: Path) -> History:

@@ -12,6 +12,7 @@ from birdcore.io.recordings import Recording
 from birdcore.io.tables.layout import read_layout
 from birdcore.io.tables.long_table import read_pieces
 from birdcore.rig.events import COLUMNS
+from birdcore.rig.experiment.model import CLOCK, YOKE
 from birdcore.rig.record.own_copy import OWN_COPY
 from birdcore.rig.record.recorder import parse_name, write_trigger_labels
 
@@ -33,7 +34,9 @@ def rebuild_labels(folder: Path, *, has_own_copy: bool, only_recorded: Set[str])
     layout = read_layout(log, COLUMNS, tuple(_KINDS), "the rig's log")
     for piece in read_pieces(log, layout, _KINDS, strict=False):
         is_wanted = piece["recording"].is_in(*unlabelled.keys() & set(piece["recording"].values))
-        piece = piece.where(is_wanted & ~piece["reason"].is_in("feedback"))
+        piece = piece.where(
+            is_wanted & ~piece["reason"].is_in("feedback") & ~piece["target"].is_in(CLOCK, YOKE)
+        )
         names, targets = (
             [t.values[code] for code in t.codes] for t in (piece["recording"], piece["target"])
         )

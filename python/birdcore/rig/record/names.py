@@ -15,7 +15,11 @@ def with_true_names(pieces: Iterable[Piece], folder: Path) -> Iterator[Piece]:
     """The rows, with birds, targets and rules spelt as in the run's settings."""
     known = _names(folder)
     for piece in pieces:
-        columns = {column: _respelt(piece[column], names) for column, names in known.items()}
+        columns = {
+            column: _respelt(piece[column], names)
+            for column, names in known.items()
+            if column in piece.columns
+        }
         yield replace(piece, columns=piece.columns | columns)
 
 
@@ -26,6 +30,7 @@ def _names(folder: Path) -> dict[str, set[str]]:
             for bird in json.loads(path.read_bytes())["experiment"]["birds"]:
                 names["bird"].add(bird["name"])
                 names["rule"].update(rule["name"] for rule in bird["rules"])
+                names["block"].update(block["name"] for block in bird.get("blocks", ()))
                 names["target"].update(rule["target"] for rule in bird["rules"])
     return names
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from birdcore.rig.engine import Engine
-from birdcore.rig.events import RigEvent
+from birdcore.rig.events import RigEvent, is_detection
 from birdcore.rig.record.bouts import BoutCutter, HeardBout
 from birdcore.rig.record.recorder import Recorder, SavedFile
 
@@ -54,7 +54,8 @@ class SongRecord:
             return event
         sample = self._engine.origin.sample + event.sample
         self._mark_songs(sample)
-        saved = self._mark(index, sample, None if event.reason == "feedback" else event.target)
+        is_labelled = is_detection(event) and event.reason != "feedback"
+        saved = self._mark(index, sample, event.target if is_labelled else None)
         self._cutters[index].add_event(event, saved)
         if saved is None or self._folder is None:
             return event

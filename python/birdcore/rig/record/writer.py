@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import logging
 from collections import Counter, defaultdict, deque
@@ -15,8 +16,8 @@ from birdcore._core import version
 from birdcore.errors import BirdcoreError, InputError
 from birdcore.io.paths import PathLike, local_path
 from birdcore.rig.engine import Engine
-from birdcore.rig.events import COLUMNS, RigEvent, event_line
-from birdcore.rig.experiment.model import Bird, DetectorCopy, Experiment, Sound
+from birdcore.rig.events import COLUMNS, FIRST_COLUMNS, RigEvent, event_line
+from birdcore.rig.experiment.model import Bird, DetectorCopy, Experiment
 from birdcore.rig.history import History
 from birdcore.rig.overlap import OverlapWatch
 from birdcore.rig.record.appended_file import AppendedFile
@@ -27,6 +28,7 @@ from birdcore.rig.record.history_file import HistoryFile, read_history, run_name
 from birdcore.rig.record.lost_labels import rebuild_labels
 from birdcore.rig.record.own_copy import OWN_COPY
 from birdcore.rig.record.song_record import SongRecord
+from birdcore.rig.record.time_logs import TimeLogs
 from birdcore.rig.record.warning_command import WarningCommand
 
 logger = logging.getLogger("birdcore.rig")
@@ -34,6 +36,13 @@ WARNING = "warning: "
 """What a fault's line of rig.log has after its time."""
 STOPPED = "stopped: "
 """Likewise, of the line with which a live run ends."""
+
+
+def _columns_of(folder: RunFolder) -> tuple[str, ...]:
+    """A log keeps the columns that it began with."""
+    with contextlib.suppress(FileNotFoundError), (folder.path / OWN_COPY).open("rb") as copy:
+        return FIRST_COLUMNS if copy.readline().endswith(b",start\n") else COLUMNS
+    return FIRST_COLUMNS if (folder.path / "events.csv").exists() else COLUMNS
 
 
 class Run:
@@ -69,6 +78,9 @@ class Run:
             check_run_format(earlier)
         if output is not None:
             self.folder = RunFolder(output, kind, resume=resume)
+        self.times = TimeLogs(self.folder, self.note, self.fault)
+        self._columns = COLUMNS
+        self._cuts_db: dict[str, float] = {}
         try:
             self._open(earlier, live=kind == "live")
             self._overlaps = OverlapWatch(experiment, self.fault)
@@ -92,7 +104,13 @@ class Run:
             self._log = folder.open_log("rig.log", logger.warning)
             has_own_copy = (folder.path / OWN_COPY).exists()
             self._history_file = HistoryFile(folder, self.history, self.fault, is_kept=is_kept)
-            self._events = EventLog(folder, COLUMNS, self.fault)
+            self._columns = _columns_of(folder)
+            self._events = EventLog(folder, self._columns, self.fault)
+            if "block" not in self._columns and any(bird.blocks for bird in self.experiment.birds):
+                self.fault(
+                    "this folder's events.csv has no column for the block, which only blocks.csv "
+                    f"will give; to have one, start a new folder with --history {folder.path}"
+                )
             self._rebuild_labels(folder, has_own_copy)
         for bird, rule in self.experiment.rules() if is_resumed or earlier else ():
             if any(criterion.is_adaptive for criterion in rule.criteria):
@@ -118,7 +136,9 @@ class Run:
         kinds = ("heard", "delivered", "catch", "withheld")
         return {
             target: {kind: self._counts[bird.name, target, kind] for kind in kinds}
-            for target in bird.targets
+            for target in dict.fromkeys(
+                [*bird.targets, *(r.target for r in bird.rules if r.every_s[1] or r.yoke)]
+            )
         }
 
     def note(self, text: str, level: int = logging.INFO) -> None:
@@ -153,10 +173,9 @@ class Run:
             self.folder.keep(f"experiment-{self.folder.start:03}{edit}.toml", experiment.text)
         for detector in detectors.values():
             self.keep_detector(detector)
-        for _, rule in experiment.rules():
-            if isinstance(rule.sound, Sound):
-                digest = hashlib.sha256(rule.sound.path.read_bytes()).hexdigest()[:8]
-                self.folder.keep(f"sounds/{digest}-{rule.sound.path.name}", rule.sound.path)
+        for path in {sound.path for _, rule in experiment.rules() for sound in rule.recordings}:
+            digest = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
+            self.folder.keep(f"sounds/{digest}-{path.name}", path)
 
     def change_experiment(self, experiment: Experiment) -> None:
         """Store the settings again, as they are after an edit of the experiment file."""
@@ -195,15 +214,27 @@ class Run:
             self._counts[*key, event.outcome] += 1
             self._counts[*key, "heard"] += self._is_first_row(event)
         if self._events:
-            self._events.write("".join(map(event_line, events)))
+            self._events.write("".join(event_line(event, self._columns) for event in events))
         if self._history_file:
             self._history_file.flush()
         if publish and events:
             publish(events)
+        self.times.drain(engine)
+        self._report_howls(engine)
         self.bouts += song.write()
         if self._log:
             self._log.flush()
         return events
+
+    def _report_howls(self, engine: Engine) -> None:
+        for index, bird in enumerate(self.experiment.birds):
+            cut_db = engine.playback_cut_db(index)
+            if cut_db > self._cuts_db.get(bird.name, 0):
+                self.fault(
+                    f"{bird.name}: the microphone's playback began to howl, or was too loud, and "
+                    f"stays {cut_db:.0f} dB below gain_db; lower that, or move the speaker away"
+                )
+            self._cuts_db[bird.name] = cut_db
 
     def _is_first_row(self, event: RigEvent) -> bool:
         """A target with several rules has several rows, of which one counts as hearing it."""
@@ -235,6 +266,7 @@ class Run:
         """Finish every file. Raises InputError if events.csv could not be completed."""
         self.end_recording()
         complete = self._events is None or self._events.close()
+        self.times.close()
         if self._history_file:
             self._history_file.close()
         self._command.close()
