@@ -42,6 +42,9 @@ if _typing.TYPE_CHECKING:
     from birdcore.labelling import label_syllables as label_syllables
     from birdcore.labelling import write_syllable_labels as write_syllable_labels
     from birdcore.motifs.search import find_motifs as find_motifs
+    from birdcore.neural.alignment import Alignment as Alignment
+    from birdcore.neural.alignment import align as align
+    from birdcore.neural.nwb import export_nwb as export_nwb
     from birdcore.onset.detector import Onset as Onset
     from birdcore.onset.detector import OnsetDetector as OnsetDetector
     from birdcore.onset.phones import PhoneScore as PhoneScore
@@ -133,6 +136,8 @@ _NAMES_BY_MODULE = {
     "devices.listing": ["list_devices", "Devices"],
     "rig.latency.edges": ["LoopLatency"],
     "rig.live.monitor": ["RigStatus", "BirdStatus"],
+    "neural.alignment": ["align", "Alignment"],
+    "neural.nwb": ["export_nwb"],
     "labelling": ["label_syllables", "write_syllable_labels", "Labelling"],
     "suggest": ["suggest_targets"],
     "report.evaluation": ["write_report"],

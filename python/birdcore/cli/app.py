@@ -25,6 +25,8 @@ COMMANDS = {
     "devices": "List sound cards and trigger boards.",
     "latency": "Measure the delay of the whole loop.",
     "report": "Write a page about one or more runs.",
+    "align": "Put a run's events on another recorder's clock.",
+    "export": "Write a run as an NWB file.",
     "pitch": "Track the fundamental frequency.",
     "onsets": "Find sound onsets with a spiking model.",
     "synth": "Turn motor gestures into song.",

@@ -14,7 +14,7 @@ from birdcore.io.audio.source import write_wav
 from release.surface import commands
 from support.detectors import random_model
 from support.voice.other_pressure import OtherBird
-from support.whistles import RATE_HZ, whistles, write_experiment
+from support.whistles import RATE_HZ, read_events, whistles, write_experiment
 
 PROSTHESIS = Path(__file__).parents[2] / "fixtures/prosthesis-v1.json"
 EXAMPLE = "--example songs/s0.wav --from {onset}s --to {offset}s"
@@ -38,6 +38,8 @@ WRITES = [
     "live experiment.toml --replay songs/s0.wav --resume --output new",
     "latency loop.wav --recorded --output new.png",
     "report run --output new.html",
+    "align synced edges.txt --output new.csv",
+    "export run --output new.nwb",
     "pitch songs/s0.wav --output new.csv",
     "pitch songs/s0.wav --plot new.png",
     "onsets songs/s0.wav --output new.csv",
@@ -59,9 +61,10 @@ ONLY_READ = {
 }
 NOT_FILES = {
     *("--channel", "--scheduler", "--target", "--tier", "--record", "--device", "--output-device"),
-    *("--board", "--set", "--preset"),
+    *("--board", "--set", "--preset", "--bird", "--species", "--sex", "--age"),
 }
-NOT_RUN_TWICE = ("demo", "prosthesis run", "prosthesis simulate")  # slow, or wanting a new folder
+# These are slow, or want a new file or folder.
+NOT_RUN_TWICE = ("demo", "export", "prosthesis run", "prosthesis simulate")
 PRECIOUS = [
     *("songs/s0.wav", "songs/s0.csv", "other/bout.wav", "other/bout.txt", "other/raven.txt"),
     *("other/excel.csv", "other/from-rig.wav", "other/backup.csv", "link.csv"),
@@ -81,6 +84,12 @@ def original(tmp_path_factory, demo_folder):
     shutil.copy(demo_folder / "detector.txt", folder)
     shutil.copy(PROSTHESIS, folder / "voice.json")
     random_model().save(folder / "paper.txt")
+    synced = write_experiment(folder, top="[sync]\npulse_channel = 1")
+    replay(synced, (whistles("a" * 50), RATE_HZ), output=folder / "synced", record="off")
+    np.savetxt(
+        folder / "edges.txt",
+        [float(r["time_s"]) for r in read_events(folder / "synced", "sync.csv")],
+    )
     replay(write_experiment(folder), (whistles("aaa"), RATE_HZ), output=folder / "run")
     (folder / "run/rig.log").write_text("2026-03-01T08:30:00.000+01:00 listening to USB Audio\n")
 
@@ -192,7 +201,7 @@ SAVES = {
 }
 # These are walked as the commands that call them.
 AS_COMMANDS = {"Rig", "replay", "run_demo", "run_prosthesis", "write_syllable_labels"}
-AS_COMMANDS |= {"SimulatedPressure.write", "SyntheticFinch.write"}
+AS_COMMANDS |= {"export_nwb", "SimulatedPressure.write", "SyntheticFinch.write"}
 
 
 def test_the_walk_leaves_out_no_function():
