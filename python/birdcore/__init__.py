@@ -64,6 +64,7 @@ if _typing.TYPE_CHECKING:
     from birdcore.prosthesis.calibration import recalibrate_prosthesis as recalibrate_prosthesis
     from birdcore.prosthesis.model import Prosthesis as Prosthesis
     from birdcore.prosthesis.simulation import SimulatedPressure as SimulatedPressure
+    from birdcore.repertoire.corrections import rename_label as rename_label
     from birdcore.report.evaluation import write_report as write_report
     from birdcore.report.fit import write_fit_report as write_fit_report
     from birdcore.report.onsets import plot_onsets as plot_onsets
@@ -72,6 +73,7 @@ if _typing.TYPE_CHECKING:
     from birdcore.rig.events import RigEvent as RigEvent
     from birdcore.rig.latency.edges import LoopLatency as LoopLatency
     from birdcore.rig.latency.measure import measure_latency as measure_latency
+    from birdcore.rig.live.control import control_rig as control_rig
     from birdcore.rig.live.monitor import BirdStatus as BirdStatus
     from birdcore.rig.live.monitor import RigStatus as RigStatus
     from birdcore.rig.live.rig import Rig as Rig
@@ -138,6 +140,8 @@ _NAMES_BY_MODULE = {
     "rig.live.monitor": ["RigStatus", "BirdStatus"],
     "neural.alignment": ["align", "Alignment"],
     "neural.nwb": ["export_nwb"],
+    "rig.live.control": ["control_rig"],
+    "repertoire.corrections": ["rename_label"],
     "labelling": ["label_syllables", "write_syllable_labels", "Labelling"],
     "suggest": ["suggest_targets"],
     "report.evaluation": ["write_report"],

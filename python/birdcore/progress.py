@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import sys
 import threading
 import time
@@ -16,6 +17,9 @@ _BAR_DELAY_S = 0.4  # Work that ends sooner never pays for importing rich.
 _BAR_INTERVAL_S = 0.1
 _FIRST_LINE_S = 5.0
 _LINE_INTERVAL_S = 30.0
+FOLLOWED = "BIRDCORE_FOLLOWED"
+"""Set in the environment by a program that draws a bar of its own from the lines."""
+_FOLLOWED_INTERVAL_S = 0.3
 
 
 class _Meter:
@@ -25,7 +29,12 @@ class _Meter:
         self._description, self._total, self._as_bar = description, total, as_bar
         self._done = 0.0
         self._start_s = time.monotonic()
-        self._due_s = self._start_s + (_BAR_DELAY_S if as_bar else _FIRST_LINE_S)
+        first_s, self._interval_s = (
+            (_BAR_DELAY_S, _BAR_INTERVAL_S) if as_bar else (_FIRST_LINE_S, _LINE_INTERVAL_S)
+        )
+        if FOLLOWED in os.environ:
+            first_s, self._interval_s = 0.0, _FOLLOWED_INTERVAL_S
+        self._due_s = self._start_s + first_s
         self._bar: Progress | None = None
         self._lock = threading.Lock()
 
@@ -34,7 +43,7 @@ class _Meter:
             self._done += amount
             if (now_s := time.monotonic()) < self._due_s:
                 return
-            self._due_s = now_s + (_BAR_INTERVAL_S if self._as_bar else _LINE_INTERVAL_S)
+            self._due_s = now_s + self._interval_s
             if self._as_bar:
                 self._draw()
             else:

@@ -7,15 +7,22 @@ import pytest
 
 
 @contextmanager
+def chromium():
+    sync_api = pytest.importorskip("playwright.sync_api")
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("needs Chromium (Debian's package chromium)")
+    with sync_api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        yield browser
+        browser.close()
+
+
+@contextmanager
 def open_page(path):
     """Yields a playwright page. Fails on a script error, or a request for anything else."""
-    sync_api = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("needs Chromium (Debian's package chromium)")
     address, faults = path.resolve().as_uri(), []
-    with sync_api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": 1100, "height": 900}, offline=True)
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("console", lambda note: note.type == "error" and faults.append(note.text))
@@ -27,5 +34,4 @@ def open_page(path):
         )
         page.goto(address)
         yield page
-        browser.close()
     assert not faults

@@ -14,14 +14,17 @@ from birdcore.errors import BirdcoreError, BirdcoreWarning, UsageError
 
 # Each is the module birdcore.cli.<name>, with a function `main` or a Typer `app` of subcommands.
 COMMANDS = {
+    "gui": "Label, train and run experiments in the browser.",
     "demo": "Train and test a detector on a synthetic bird.",
     "motifs": "Find every rendition of an example motif.",
     "label": "Label every syllable, with a few labelled files or none.",
+    "relabel": "Rename or merge a syllable type.",
     "train": "Train a detector for chosen moments of a song.",
     "evaluate": "Count a detector's hits, misses and false triggers.",
     "detect": "List a detector's triggers in recordings.",
     "convert": "Convert a detector from or for the Gardner lab's tools.",
     "live": "Run a detector or an experiment on a sound card.",
+    "control": "Pause, resume or stop a running rig.",
     "devices": "List sound cards and trigger boards.",
     "latency": "Measure the delay of the whole loop.",
     "report": "Write a page about one or more runs.",
@@ -49,7 +52,7 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """The closed-loop toolkit for songbird labs. New here? Try: birdcore demo"""
+    """The closed-loop toolkit for songbird labs. New here? Try: birdcore gui"""
 
 
 def _build_app(wanted: str | None) -> typer.Typer:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -52,6 +53,16 @@ def _tables(evaluation: Evaluation) -> str:
     return "\n\n".join([str(evaluation), *(aligned(rows) for rows in further if len(rows) > 1)])
 
 
+def _moments(evaluation: Evaluation) -> Iterator[dict[str, object]]:
+    for target, result in evaluation.targets.items():
+        sung = [
+            (one.recording, one.time_s, "hit" if one.hit else "miss") for one in result.renditions
+        ]
+        false = [(one.recording, one.time_s, "false") for one in result.false_triggers]
+        for recording, time_s, kind in sung + false:
+            yield {"file": recording.name, "target": target, "time_s": float(time_s), "kind": kind}
+
+
 def main(
     detector: Annotated[Path, typer.Argument(metavar="DETECTOR", help="A detector file.")],
     recordings: Annotated[
@@ -71,6 +82,9 @@ def main(
     labels: LabelsOption = None,
     tier: TierOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    moments: Annotated[
+        bool, typer.Option("--moments", help="As --json, with every hit, miss and false trigger.")
+    ] = False,
     report: Annotated[
         Path | None,
         typer.Option(metavar="FILE.html", help="Also write a page with plots and sound."),
@@ -98,7 +112,8 @@ def main(
         progress=True,
         stress=stress,
     )
-    print(json.dumps(evaluation.to_dict(), indent=2) if as_json else _tables(evaluation))
+    figures = evaluation.to_dict() | ({"moments": list(_moments(evaluation))} if moments else {})
+    print(json.dumps(figures, indent=2) if as_json or moments else _tables(evaluation))
     if n_unscored := sum(result.n_unscored for result in evaluation.targets.values()):
         print(f"Triggers not scored, as the truth there is unknown: {n_unscored}", file=sys.stderr)
     if report is not None:

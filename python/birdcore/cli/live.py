@@ -43,6 +43,9 @@ def main(
             help="Take audio from files or folders. No device or board is opened.",
         ),
     ] = None,
+    paced: Annotated[
+        bool, typer.Option("--paced", help="Replay at natural speed, to watch in birdcore gui.")
+    ] = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the run in DIR, with its percentiles.")
     ] = False,
@@ -126,12 +129,20 @@ def main(
         )
     if replay and duration is not None:
         raise UsageError("--duration is for a sound card; --replay ends with the recordings")
+    if paced and not replay:
+        raise UsageError("--paced is for --replay; a sound card keeps its own pace")
     messages = Messages()
     with messages.collecting():
         if replay:
             recordings = [*replay, *(more_recordings or [])]
             job = Replay(
-                setup, recordings, output=output, resume=resume, history=history, **options
+                setup,
+                recordings,
+                output=output,
+                resume=resume,
+                history=history,
+                paced=paced,
+                **options,
             )
             _replay(job, messages)
             return

@@ -23,9 +23,9 @@ _CREATED = re.compile(
 )
 
 
-def stated_start(path: Path) -> datetime | None:
+def stated_start(path: Path, *, by_name_only: bool = False) -> datetime | None:
     """They state no zone, so the time is taken to be in this computer's."""
-    for read in (_from_rec, _from_name):
+    for read in (_from_name,) if by_name_only else (_from_rec, _from_name):
         with contextlib.suppress(ValueError, OverflowError, OSError):  # It only looks like a date.
             if time := read(path):
                 return time.astimezone()

@@ -32,7 +32,7 @@ ENDINGS = {
     "textgrid": ".TextGrid",
 }
 LIST_NAME = "model-labelled.log"
-_AUTHOR = "birdcore's model"
+MODEL = "birdcore's model"
 _LIST_HEADING = (
     "# These label files were made by birdcore label. They are a model's, not a person's.\n"
     "# One that no longer has its SHA-256 has been edited, and birdcore never replaces it.\n"
@@ -139,7 +139,7 @@ def _places(recordings: Sequence[Recording], folder: Path) -> dict[Recording, Pa
 
 
 def _csv(labels: Labels, confidence: Floats) -> bytes:
-    values = labels.onset_s, labels.offset_s, labels.label, confidence, [_AUTHOR] * len(labels)
+    values = labels.onset_s, labels.offset_s, labels.label, confidence, [MODEL] * len(labels)
     columns = dict(zip([*COLUMNS, "labelled_by"], values, strict=True))
     return encode(",".join(columns) + "\n") + b"".join(csv_blocks(columns, COLUMNS))
 
@@ -159,12 +159,10 @@ def _notmat(labels: Labels, confidence: Floats, recording: Recording, rate_hz: f
         "min_dur": 20.0,
         "sm_win": 2.0,
         "confidence": np.float64(confidence)[:, None],  # type: ignore[index]
-        "labelled_by": _AUTHOR,
+        "labelled_by": MODEL,
     }
     savemat(buffer := io.BytesIO(), variables)
-    return (
-        f"MATLAB 5.0 MAT-file, labelled by {_AUTHOR}".encode().ljust(116) + buffer.getvalue()[116:]
-    )
+    return f"MATLAB 5.0 MAT-file, labelled by {MODEL}".encode().ljust(116) + buffer.getvalue()[116:]
 
 
 def _raven(labels: Labels, confidence: Floats, channel: int, rate_hz: float) -> bytes:
@@ -177,7 +175,7 @@ def _raven(labels: Labels, confidence: Floats, channel: int, rate_hz: float) -> 
     ):
         lines.append(
             raven_line(number, channel, (onset_s, offset_s), band_hz, label)
-            + f"\t{sure:.3f}\t{_AUTHOR}"
+            + f"\t{sure:.3f}\t{MODEL}"
         )
     return encode("\n".join(lines) + "\n")
 
@@ -199,7 +197,7 @@ def _textgrid(labels: Labels, duration_s: float) -> bytes:
         f"xmax = {end_s}",
     ]
     lines += ["tiers? <exists>", "size = 2", "item []:"]
-    tiers = {"syllables": intervals, "labelled by": [(0.0, end_s, _AUTHOR)]}
+    tiers = {"syllables": intervals, "labelled by": [(0.0, end_s, MODEL)]}
     for number, (name, rows) in enumerate(tiers.items(), start=1):
         lines += [
             f"    item [{number}]:",

@@ -74,6 +74,12 @@ def figure(fig: Figure, caption: str) -> Html:
 
 def audio_player(audio: ArrayLike, rate_hz: float, *, normalise: bool = True) -> Html:
     """A player for a short mono clip. `normalise` brings its peak to 3 dB below full scale."""
+    wav = playable_wav(audio, rate_hz, normalise=normalise)
+    return tag("audio", controls="", src=_data_url("audio/wav", wav))
+
+
+def playable_wav(audio: ArrayLike, rate_hz: float, *, normalise: bool = True) -> bytes:
+    """A file that any browser plays."""
     samples = np.nan_to_num(np.asarray(audio, dtype=np.float32), posinf=0.0, neginf=0.0)
     if not 8000 <= rate_hz <= _PLAYBACK_RATE_HZ:  # browsers refuse unusual rates
         import soxr
@@ -86,7 +92,7 @@ def audio_player(audio: ArrayLike, rate_hz: float, *, normalise: bool = True) ->
     with wave.open(buffer, "wb") as file:
         file.setparams((1, 2, round(rate_hz), 0, "NONE", ""))
         file.writeframes(np.round(np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes())
-    return tag("audio", controls="", src=_data_url("audio/wav", buffer.getvalue()))
+    return buffer.getvalue()
 
 
 def render_page(title: str, *body: Content, script: str | None = None) -> str:

@@ -21,10 +21,12 @@ from birdcore.rig.events import RigEvent, event_table
 from birdcore.rig.experiment.options import RigOptions, Setup, load_experiment
 from birdcore.rig.health.watch import HealthWatch
 from birdcore.rig.live.detector_watch import DetectorWatch
+from birdcore.rig.live.window import Window
 from birdcore.rig.offline import PIECE_SAMPLES
 from birdcore.rig.record.recorder import parse_name
 from birdcore.rig.record.writer import Run
 
+_PACED_S = 0.02  # of sound at a time
 _ORDER_SLACK = timedelta(days=1)  # Several birds' folders of one day follow each other.
 
 
@@ -35,6 +37,7 @@ def replay(
     output: PathLike | None = None,
     resume: bool = False,
     history: PathLike | None = None,
+    paced: bool = False,
     **options: Unpack[RigOptions],
 ) -> Table:
     """Make the decisions that the rig would have made on these recordings. Nothing is sent.
@@ -44,12 +47,15 @@ def replay(
     Args:
         setup: An experiment file or a detector. With None, song is only saved.
         recordings: Files, folders or ``(audio, rate_hz)`` pairs.
+        paced: Take as long as the sound lasts. It can then be watched and controlled as a rig can.
         output, resume, history, **options: As for `Rig`.
 
     Returns:
         The columns of events.csv. ``.failures`` names the recordings that could not be used.
     """
-    with Replay(setup, recordings, output=output, resume=resume, history=history, **options) as job:
+    with Replay(
+        setup, recordings, output=output, resume=resume, history=history, paced=paced, **options
+    ) as job:
         events = [
             event for recording in job.recordings for some in job.play(recording) for event in some
         ]
@@ -71,6 +77,7 @@ class Replay:
         output: PathLike | None = None,
         resume: bool = False,
         history: PathLike | None = None,
+        paced: bool = False,
         **options: Unpack[RigOptions],
     ) -> None:
         self._experiment = load_experiment(setup, options)
@@ -80,6 +87,8 @@ class Replay:
         self.run = Run(self._experiment, "replay", output=output, resume=resume, history=history)
         self._engine: Engine | None = None
         self._latest: datetime | None = None
+        self._is_paced, self._due_at = paced, 0.0
+        self._window: Window | None = None
         self._must_mention_order = True
         self._must_mention_hours = any(
             bird.limits.hours_s or any(block.hours_s for block in bird.blocks)
@@ -98,6 +107,8 @@ class Replay:
         try:
             self.run.keep_settings(recordings=[recording.name for recording in self.recordings])
             self.health = HealthWatch(self.run, is_live=False, is_stopping=lambda: self.stopped)
+            if self._is_paced and self.run.folder:
+                self._window = Window(self.run, self.health, self.stop)
         except BaseException:
             self.run.close(undo=True)
             raise
@@ -108,6 +119,8 @@ class Replay:
             self.health.close()
         finally:
             self.run.close(undo=self._engine is None)
+            if self._window:
+                self._window.close()
 
     def stop(self) -> None:
         """Play nothing more. Safe in a signal handler."""
@@ -144,7 +157,7 @@ class Replay:
             start_ns = time.time_ns()
         self.run.begin_recording(engine)
         try:
-            for frames in source.frame_blocks(PIECE_SAMPLES):
+            for frames in self._pieces(source, engine):
                 n_done = engine.n_samples - engine.origin.sample
                 wall_ns = start_ns + round(n_done / engine.rate_hz * 1e9)
                 engine.feed(self._wire(frames, origin.bird), wall_ns)
@@ -161,6 +174,23 @@ class Replay:
             self.run.end_recording()
         yield last_events
         self._watch_over(engine)
+
+    def _pieces(self, source: AudioSource, engine: Engine) -> Iterator[Audio]:
+        n_paced = max(1, round(_PACED_S * source.rate_hz))
+        for frames in source.frame_blocks(PIECE_SAMPLES):
+            if not self._is_paced:
+                yield frames
+                continue
+            for start in range(0, len(frames), n_paced):
+                piece = frames[start : start + n_paced]
+                # After a short stall it catches up; after a long one it goes on from there.
+                is_late = time.monotonic() - self._due_at > 1
+                self._due_at = time.monotonic() if is_late else self._due_at
+                self._due_at += len(piece) / source.rate_hz
+                time.sleep(max(0, self._due_at - time.monotonic()))
+                if self._window:
+                    self._window.check(engine, lambda: {"health": f"replaying {source.name}"})
+                yield piece
 
     def _watch_over(self, engine: Engine) -> None:
         self.health.check(engine)
@@ -215,7 +245,7 @@ class Replay:
                     self._experiment,
                     source.rate_hz,
                     self.run.history,
-                    keep_audio=self.run.keeps_audio,
+                    keep_audio=self.run.keeps_audio or self._window is not None,
                     clock_s=clock_s,
                 )
             except UsageError as error:

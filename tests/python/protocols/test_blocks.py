@@ -81,7 +81,8 @@ def test_a_probe_block_sends_nothing(play):
 
 @pytest.mark.parametrize("is_restarted", [False, True])
 def test_a_daily_threshold_is_numpys_percentile_of_the_day_before(tmp_path, is_restarted):
-    rule = 'target = "a"\nactions = []\npitch = { above_percentile = 70, history = "day", min_history = 6 }'
+    rule = 'target = "a"\nactions = []\n'
+    rule += 'pitch = { above_percentile = 70, history = "day", min_history = 6 }'
     path, rng = write_experiment(tmp_path, rule), np.random.default_rng(0)
     counts = {"01T08": 8, "01T12": 9, "02T08": 7, "02T09": 5, "05T08": 2, "06T08": 3}
     songs = [

@@ -51,7 +51,8 @@ def test_the_clock_keeps_its_interval_and_its_daily_quota_across_restarts(tmp_pa
 
 
 def test_random_intervals_and_a_quota_on_a_target(play):
-    rule = 'every_s = [0.25, 0.75]\nactions = []\n[[bird.rule]]\ntarget = "a"\nmax_per_day = 2\nactions = []'
+    rule = "every_s = [0.25, 0.75]\nactions = []\n"
+    rule += '[[bird.rule]]\ntarget = "a"\nmax_per_day = 2\nactions = []'
     events, _ = play(rule, whistles("aaa" + " " * 150))
     assert [event.reason for event in events if event.target == "a"] == ["", "", "quota"]
     intervals_s = np.diff([event.time_s for event in events if event.target == "clock"])
@@ -164,7 +165,7 @@ def test_a_cut_is_reported_and_steady_noise_of_the_room_causes_none(tmp_path, ca
         ("every_s = 1\npitch = { above_hz = 1 }\nactions = []", "about a rendition"),
         ('yoke = "w1"\nactions = []', "no other bird"),
         (
-            f'target = "a"\nactions = []{CONTROL}yoke = {{ bird = "w1", rule = "2" }}\nactions = []',
+            f'target = "a"\nactions = []{CONTROL}yoke = {{bird = "w1", rule = "2"}}\nactions = []',
             "no such rule",
         ),
         ('target = "a"\nactions = ["sound"]\nsound = "."', "no recordings"),

@@ -46,9 +46,10 @@ SEEDS = (0, 2**63 - 1)
 _FOLDER_NAME = re.compile(r"\w([\w .+#()-]{0,62}[\w)])?")
 
 
-def read_experiment(path: Path) -> Experiment:
-    """The experiment, with its detectors and sounds loaded."""
-    text = read_text(path, what="experiment file", max_bytes=MAX_BYTES)
+def read_experiment(path: Path, text: str | None = None) -> Experiment:
+    """The experiment, with its detectors and sounds loaded. `text` stands in for the file's."""
+    if text is None:
+        text = read_text(path, what="experiment file", max_bytes=MAX_BYTES)
     top = Section.parse(text, path)
     version = top.integer("format_version", FORMAT_VERSION, 1, 1_000_000)
     if version > FORMAT_VERSION:

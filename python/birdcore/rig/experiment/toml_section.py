@@ -43,7 +43,7 @@ def numeric_keys(kind: Any) -> list[str]:
     return [field.name for field in fields(kind) if "range" in field.metadata]
 
 
-def _parse(text: str, path: Path) -> tuple[dict[str, Any], str]:
+def parse_toml(text: str, path: Path) -> tuple[dict[str, Any], str]:
     """The document and its text. What a word processor or a decimal comma broke is mended."""
     lines = text.split("\n")
     mended: set[int] = set()
@@ -117,7 +117,7 @@ class Section:
     @classmethod
     def parse(cls, text: str, path: Path) -> Section:
         """The top of a document. Call `allow` on it."""
-        values, text = _parse(text, path)
+        values, text = parse_toml(text, path)
         return cls({}, path, _find_lines(text))._child((), values)
 
     def _child(self, keys: _Keys, values: dict[str, Any]) -> Section:

@@ -28,12 +28,17 @@ from birdcore.rig.live.detector_watch import DetectorWatch
 from birdcore.rig.live.event_feed import EventFeed
 from birdcore.rig.live.experiment_watch import ExperimentWatch
 from birdcore.rig.live.monitor import Monitor, RigStatus
+from birdcore.rig.live.window import Window
 from birdcore.rig.live.wiring import describe, fit_to_device, wiring_faults
 from birdcore.rig.record.writer import STOPPED, Run
 from birdcore.rig.shutdown import stop_on_signals
 
 _WRITE_EVERY_S, _HEALTH_EVERY_S = 0.01, 0.2
 _MAX_DURATION_S = 1e9
+
+
+def _about(status: RigStatus) -> dict[str, object]:
+    return {"health": status.health, "is_stalled": status.stalled, "board": status.board}
 
 
 class Rig:
@@ -77,6 +82,7 @@ class Rig:
         self._feed = EventFeed()
         self._exits = ExitStack()
         self._monitor: Monitor | None = None
+        self._window: Window | None = None
         self._stop_wanted = False  # not an Event, whose lock a signal handler could find taken
         self._audio_ended, self._ended = threading.Event(), threading.Event()
         self._threads: list[threading.Thread] = []
@@ -94,6 +100,7 @@ class Rig:
         )
         with ExitStack() as exits:
             exits.enter_context(stop_on_signals(lambda: sys.exit(143), ctrl_c=False))
+            exits.callback(lambda: self._window.close() if self._window else None)
             exits.callback(lambda: self._run.close(undo=self._monitor is None))
             self._start(exits)
             self._exits = exits.pop_all()
@@ -118,7 +125,7 @@ class Rig:
             self.rate_hz,
             run.history,
             board=writer,
-            keep_audio=run.keeps_audio,
+            keep_audio=run.folder is not None,
             n_outputs=self._route.n_outputs,
             clock_s=run.history.clock_at(time.time(), live=True),
             sync_seed=secrets.randbits(64),  # so that no two starts can be taken for each other
@@ -142,6 +149,9 @@ class Rig:
         self._edits = self._path and ExperimentWatch(
             self._path, self._options, engine, run, experiment.pins
         )
+        if run.folder:
+            self._window = Window(run, health, self.stop)
+            self._window.obey(engine)
         if board:
             exits.enter_context(board)
         if self._on_event:
@@ -192,6 +202,8 @@ class Rig:
             for _ in stream.watch(lambda: self._stop_wanted):
                 monitor.check()
                 self._watch.check()
+                if self._window:
+                    self._window.check(self._engine, lambda: _about(monitor.status()))
                 if self._edits:
                     self._edits.check()
         finally:

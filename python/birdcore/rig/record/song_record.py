@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from birdcore.io.audio.source import Audio
 from birdcore.rig.engine import Engine
 from birdcore.rig.events import RigEvent, is_detection
 from birdcore.rig.record.bouts import BoutCutter, HeardBout
@@ -39,14 +40,15 @@ class SongRecord:
         }
         self._songs: deque[tuple[int, int, int, float]] = deque()
 
-    def hold(self) -> None:
-        """Take the engine's audio and song. Every event in them can be taken afterwards."""
+    def hold(self) -> Audio:
+        """Take the engine's song and audio. Every event in them can be taken afterwards."""
         engine = self._engine
         n_samples, audio = engine.n_samples, engine.take_audio()
         self._now = self._now + len(audio) if self._recorders else n_samples
         for index, recorder in self._recorders.items():
             recorder.hold(audio[:, engine.experiment.birds[index].channel].copy())
         self._songs += (song for song in engine.take_songs() if song[0] in self._cutters)
+        return audio
 
     def place(self, event: RigEvent) -> RigEvent:
         """The event with its place in a recording."""

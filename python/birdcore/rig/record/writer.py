@@ -14,6 +14,7 @@ from typing import Any
 
 from birdcore._core import version
 from birdcore.errors import BirdcoreError, InputError
+from birdcore.io.audio.source import Audio
 from birdcore.io.paths import PathLike, local_path
 from birdcore.rig.engine import Engine
 from birdcore.rig.events import COLUMNS, FIRST_COLUMNS, RigEvent, event_line
@@ -79,6 +80,9 @@ class Run:
         if output is not None:
             self.folder = RunFolder(output, kind, resume=resume)
         self.times = TimeLogs(self.folder, self.note, self.fault)
+        self.on_audio: Callable[[Engine, Audio, list[RigEvent]], None] | None = None
+        self.n_taken_samples = 0
+        """Of the input since the engine's origin, if the engine passes that on."""
         self._columns = COLUMNS
         self._cuts_db: dict[str, float] = {}
         try:
@@ -191,7 +195,7 @@ class Run:
     def begin_recording(self, engine: Engine) -> None:
         """Start on audio that begins at the engine's origin."""
         folder = self.folder.path if self.folder and self.keeps_audio else None
-        self._song = SongRecord(engine, folder, self.fault)
+        self._song, self.n_taken_samples = SongRecord(engine, folder, self.fault), 0
 
     def end_recording(self) -> None:
         """Finish the files that are open."""
@@ -205,7 +209,8 @@ class Run:
         """Store what the engine has produced. `publish` gets the events before audio is written."""
         song, start = self._song, self.folder.start if self.folder else 1
         assert song is not None
-        song.hold()
+        audio = song.hold()
+        self.n_taken_samples += len(audio)
         events = [song.place(replace(event, start=start)) for event in engine.take_events()]
         for event in events:
             if event.reason != "faint":
@@ -219,6 +224,8 @@ class Run:
             self._history_file.flush()
         if publish and events:
             publish(events)
+        if self.on_audio:
+            self.on_audio(engine, audio, events)
         self.times.drain(engine)
         self._report_howls(engine)
         self.bouts += song.write()

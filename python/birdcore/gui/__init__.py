@@ -1,0 +1,1 @@
+"""The browser interface: a local server, and the pages in static/."""

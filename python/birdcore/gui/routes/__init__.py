@@ -1,0 +1,1 @@
+"""What the pages ask of the server, a module for each screen. It is no public interface."""

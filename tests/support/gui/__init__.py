@@ -1,0 +1,1 @@
+"""`birdcore gui`, and a browser on it."""
