@@ -1,9 +1,11 @@
 """The one folder that the server may touch. Every name from a page passes through here."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from birdcore.errors import InputError, UsageError
+from birdcore.io.file_kinds import AUDIO_SUFFIXES
 from birdcore.io.recordings import Recording
 
 _OWN = ".birdcore"
@@ -11,6 +13,18 @@ _OWN = ".birdcore"
 
 class OutsideError(UsageError):
     """A name or a link leads out of the folder."""
+
+
+def _outside_runs(folder: Path) -> Iterator[Path]:
+    if (folder / "run.json").exists() or not any(folder.rglob("run.json")):
+        yield folder
+        return
+    entries = sorted(one for one in folder.iterdir() if not one.name.startswith("."))
+    suffixes = {one.suffix for one in entries if one.suffix.lower() in AUDIO_SUFFIXES}
+    yield from (folder / f"*{suffix}" for suffix in sorted(suffixes))
+    for inner in (one for one in entries if one.is_dir() and not (one / "run.json").exists()):
+        if any(file.suffix.lower() in AUDIO_SUFFIXES for file in inner.rglob("*")):
+            yield from _outside_runs(inner)
 
 
 class Folder:
@@ -72,6 +86,18 @@ class Folder:
             if self.check(part).is_dir():
                 self._check_links(part, "")
         return path
+
+    def song(self, scope: str) -> list[str]:
+        """A folder as a command takes it, less the runs within it, which copy or mix its song."""
+        path = self.check_tree(self.find(scope))
+        found = list(_outside_runs(path)) if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"{scope} has recordings only in its runs; choose one of those")
+        return [self.word(one) for one in found]
+
+    def paths_of_song(self, scope: str) -> list[Path]:
+        """The same, for a function."""
+        return [self.path / word for word in self.song(scope)]
 
     def recording(self, name: str, channel: int = 0) -> Recording:
         """One whose labels and .rec file are inside too."""

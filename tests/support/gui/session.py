@@ -18,7 +18,9 @@ class Server:
     def __init__(self, folder, *, port=0, env=None, cwd=None):
         command = [sys.executable, "-m", "birdcore", "gui", "--no-browser", "--port", str(port)]
         command += [folder] if folder else []
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env, cwd=cwd)
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, text=True, env=env, cwd=cwd
+        )
         self.address = self.process.stdout.readline().strip()
         parts = urllib.parse.urlsplit(self.address)
         self.origin, self.port = f"http://{parts.netloc}", parts.port
@@ -37,7 +39,9 @@ class Server:
 
     def ask(self, method, path, body=None, *, headers=None, **query):
         """The status and the answer, as JSON where it is that."""
-        query = {key: one for key, one in ({"token": self.token} | query).items() if one is not None}
+        query = {
+            key: one for key, one in ({"token": self.token} | query).items() if one is not None
+        }
         request = urllib.request.Request(
             f"{self.origin}{path}?{urllib.parse.urlencode(query)}",
             None if body is None else json.dumps(body).encode(),
@@ -70,7 +74,10 @@ def browsing(*, expects_failures=False):
         context.set_default_timeout(PATIENCE_MS)
         context.on("console", on_console)
         context.on("weberror", lambda error: faults.append(str(error.error)))
-        context.on("request", lambda r: r.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(r.url))
+        context.on(
+            "request",
+            lambda r: r.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(r.url),
+        )
 
         def open_tab(server, screen=""):
             page = context.new_page()

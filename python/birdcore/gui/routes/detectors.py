@@ -53,7 +53,7 @@ class Check(Form):
 
 @router.post("/suggest")
 def suggest(sent: Search, folder: TheFolder) -> Any:
-    scope, motif = folder.check_tree(folder.find(sent.scope)), sent.motif
+    scope, motif = folder.paths_of_song(sent.scope), sent.motif
     example = folder.recording(motif.file, sent.channel) if motif else None
     from_s, to_s = (motif.from_s, motif.to_s) if motif else (None, None)
     found = suggest_targets(scope, example, from_s=from_s, to_s=to_s, channel=sent.channel)
@@ -63,8 +63,8 @@ def suggest(sent: Search, folder: TheFolder) -> Any:
 
 @router.post("/train")
 def train(sent: Training, folder: TheFolder, jobs: TheJobs) -> Any:
-    scope, path = folder.find(sent.scope), folder.new(sent.name, ".txt")
-    words, marks = ["train", folder.word(scope)], folder.check(_marks_of(path))
+    path = folder.new(sent.name, ".txt")
+    words, marks = ["train", *folder.song(sent.scope)], folder.check(_marks_of(path))
     if sent.marks:
         words += ["--labels", folder.word(marks)]
     elif motif := sent.motif:
@@ -84,7 +84,6 @@ def train(sent: Training, folder: TheFolder, jobs: TheJobs) -> Any:
         raise UsageError(
             f"{folder.name(path)} exists, and a rig may be using it; choose another name"
         )
-    folder.check_tree(scope)
     if sent.marks:
         files, times_s, targets = zip(*sorted(sent.marks), strict=True)
         names = [os.path.relpath(folder.find(file), marks.parent) for file in files]
@@ -119,11 +118,11 @@ def about(file: str, folder: TheFolder) -> Any:
 
 @router.post("/check")
 def check(sent: Check, folder: TheFolder, jobs: TheJobs) -> Any:
-    path, scope = folder.find(sent.detector), folder.check_tree(folder.find(sent.scope))
+    path = folder.find(sent.detector)
     example = as_model(path).provenance.get("example_file")
     if example and (folder.path / example).exists():
         folder.check_tree(folder.path / example)
-    words = ["evaluate", folder.word(path), folder.word(scope), "--stress", "--moments"]
+    words = ["evaluate", folder.word(path), *folder.song(sent.scope), "--stress", "--moments"]
     words += ["--channel", str(sent.channel)] * (sent.channel > 0)
     if folder.check(marks := _marks_of(path)).exists():
         words += ["--labels", folder.word(marks)]

@@ -46,7 +46,7 @@ class Labelling(Form):
 
 def _files(folder: Folder, scope: str) -> dict[str, LabelFile | BirdcoreError]:
     finder, files = LabelFinder(), dict[str, LabelFile | BirdcoreError]()
-    for recording in find_recordings(folder.check_tree(folder.find(scope))):
+    for recording in find_recordings(folder.paths_of_song(scope)):
         try:
             files[folder.name(recording.name)] = LabelFile(recording, finder)
         except InputError as error:
@@ -116,16 +116,17 @@ def types(scope: str, folder: TheFolder) -> Json:
 
 @router.post("/types/rename")
 def rename(sent: Renaming, folder: TheFolder) -> Any:
-    path = folder.find(sent.scope)
     with writing:
         before = _labelled(folder, sent.scope, [])
-        rename_label(path, sent.old, sent.new)
+        rename_label(folder.paths_of_song(sent.scope), sent.old, sent.new)
         _renamings[name := secrets.token_hex(6)] = [
             (file, rows, LabelFile(folder.recording(file)).version)
             for file, rows in before.items()
             if any(row.label == sent.old for row in rows)
         ]
-    command = command_line(["relabel", folder.word(path), f"--old={sent.old}", f"--new={sent.new}"])
+    command = command_line(
+        ["relabel", *folder.song(sent.scope), f"--old={sent.old}", f"--new={sent.new}"]
+    )
     return {"id": name, "n_files": len(_renamings[name]), "command": command}
 
 
@@ -150,7 +151,7 @@ def undo_renaming(name: str, folder: TheFolder) -> Any:
 @router.post("/label")
 def label(sent: Labelling, folder: TheFolder, jobs: TheJobs) -> Any:
     path = folder.find(sent.scope)
-    words = ["label", folder.word(path), "-o", folder.word(path)]
+    words = ["label", *folder.song(sent.scope), "-o", folder.word(path)]
     words += ["--channel", str(sent.channel)] * (sent.channel > 0)
     if sent.like_corrected:
         corrected = [
@@ -162,5 +163,4 @@ def label(sent: Labelling, folder: TheFolder, jobs: TheJobs) -> Any:
             words += ["--like", folder.word(folder.find(name))]
     if sent.preview:
         return {"command": command_line(words)}
-    folder.check_tree(path)
     return jobs.start("label", sent.scope, words)

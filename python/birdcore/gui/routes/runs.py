@@ -58,15 +58,13 @@ def start(sent: Start, folder: TheFolder, jobs: TheJobs) -> Any:
     experiment, run = folder.new(sent.experiment, ".toml"), folder.new(sent.run, "")
     words = ["live", folder.word(experiment), "-o", folder.word(run), "--resume"]
     if sent.replay is not None:
-        words += ["--paced", "--replay", folder.word(folder.find(sent.replay))]
+        words += ["--paced", "--replay", *folder.song(sent.replay)]
     if sent.preview:
         return {"command": command_line(words)}
     text = read_text(experiment, what="experiment file", max_bytes=MAX_BYTES)
     check_files(folder, experiment, form_values(text, experiment))
     if run.exists() and not (folder.check_tree(run) / "run.json").exists() and any(run.iterdir()):
         raise UsageError(f"{sent.run} holds other files; give the run a new name")
-    if sent.replay is not None:
-        folder.check_tree(folder.find(sent.replay))
     return jobs.start("rig", folder.name(run), words)
 
 
@@ -104,13 +102,14 @@ def _tail(path: Path, n_seen: int, n_most: int) -> tuple[int, str]:
 
 
 def _new_renditions(run: Path, n_seen: int) -> tuple[int, list[list[Any]]]:
-    """Bird, target, rule, outcome, local time, pitch, and its two thresholds."""
+    """Bird, target, rule, outcome, local time, pitch, its two thresholds, and the reason."""
     n_seen, text = _tail(run / OWN_COPY, n_seen, _EVENTS_TAIL_BYTES)
     rows = (dict(zip(COLUMNS, cells, strict=False)) for cells in csv.reader(io.StringIO(text)))
     return n_seen, [
         [
             *(unguard(row[name]) for name in ("bird", "target", "rule", "outcome", "wall_time")),
             *(number(float(row[name] or "nan")) for name in _SHOWN),
+            row["reason"],
         ]
         for row in rows
         if "start" in row

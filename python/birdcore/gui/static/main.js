@@ -25,9 +25,20 @@ let leaving = null; // aborts whatever the screen on view has begun
 
 function showSteps() {
   const isRunning = state.listing.runs.some((run) => run.is_running);
-  fill(element("steps"), STEPS.map((step, n) =>
-    h("a", { href: `#${step.id}`, "aria-current": step === currentStep() ? "page" : null },
-      h("b", { "aria-hidden": true }, n + 1), step.name, step.id === "live" && isRunning && h("span", { class: "good", title: "A rig is running", "aria-hidden": true }, " ●"))));
+  fill(
+    element("steps"),
+    STEPS.map((step, n) =>
+      h(
+        "a",
+        { href: `#${step.id}`, "aria-current": step === currentStep() ? "page" : null },
+        h("b", { "aria-hidden": true }, n + 1),
+        step.name,
+        step.id === "live" &&
+          isRunning &&
+          h("span", { class: "good", title: "A rig is running", "aria-hidden": true }, " ●"),
+      ),
+    ),
+  );
 }
 
 function showScreen() {
@@ -39,17 +50,22 @@ function showScreen() {
   element("sidebar").hidden = !step.needsSong || isEmpty;
   showCommand("");
   showSteps();
-  if (step.needsSong) watch(["file"], () => isEmpty !== !state.file && showScreen(), leaving.signal);
+  if (step.needsSong)
+    watch(["file"], () => isEmpty !== !state.file && showScreen(), leaving.signal);
   fill(element("screen"), (isEmpty ? welcome : step.build)(leaving.signal));
 }
 
 addEventListener("unhandledrejection", (event) => {
-  if (event.reason.status !== undefined || event.reason.constructor === Error) event.preventDefault(); // not a fault of the page
+  if (event.reason.status !== undefined || event.reason.constructor === Error)
+    event.preventDefault(); // not a fault of the page
   report(event.reason);
 });
 history.replaceState(null, "", location.pathname + location.hash); // The token is a cookie by now.
 element("help").onclick = showKeys;
-element("copy").onclick = () => navigator.clipboard.writeText(element("command").textContent).then(() => notify(`Copied. Run it in ${state.listing.path}.`));
+element("copy").onclick = () =>
+  navigator.clipboard
+    .writeText(element("command").textContent)
+    .then(() => notify(`Copied. Run it in ${state.listing.path}.`));
 shortcuts([
   ...STEPS.map((step, n) => [`Alt+${n + 1}`, step.name, () => (location.hash = step.id)]),
   ["F1", "These keys", showKeys],
@@ -57,7 +73,8 @@ shortcuts([
 
 await refresh();
 element("place").textContent = element("place").title = state.listing.path;
-if (!location.hash && state.listing.runs.some((run) => run.is_running)) history.replaceState(null, "", "#live");
+if (!location.hash && state.listing.runs.some((run) => run.is_running))
+  history.replaceState(null, "", "#live");
 startSidebar();
 watch(["listing"], showSteps);
 addEventListener("hashchange", () => (showScreen(), refresh()));

@@ -32,8 +32,10 @@ async function request(method, path, query, body) {
     return data;
   }
   const words = new TextDecoder().decode(data);
-  if (response.headers.get("Content-Type")?.includes("json")) throw new ApiError(JSON.parse(words).error ?? words, response.status);
-  if (response.status === 403) throw lost("The server has been started again. Open its new address.");
+  if (response.headers.get("Content-Type")?.includes("json"))
+    throw new ApiError(JSON.parse(words).error ?? words, response.status);
+  if (response.status === 403)
+    throw lost("The server has been started again. Open its new address.");
   throw new ApiError(`The server failed (${words}). Its terminal says more.`, response.status);
 }
 

@@ -25,7 +25,12 @@ export const hint = (...children) => h("p", { class: "quiet" }, ...children);
 /** It is disabled while its action is under way. */
 export function button(label, action, properties = {}) {
   const { key, ...rest } = properties;
-  const element = h("button", { type: "button", ...rest }, label, key && [" ", h("kbd", { "aria-hidden": true }, key)]);
+  const element = h(
+    "button",
+    { type: "button", ...rest },
+    label,
+    key && [" ", h("kbd", { "aria-hidden": true }, key)],
+  );
   element.addEventListener("click", async (event) => {
     if (event.detail > 0) element.blur(); // so that Space and Enter go on being shortcuts
     const work = action();
@@ -60,8 +65,22 @@ export function select(choices, value, change) {
 }
 
 export function table(headings, rows) {
-  const line = (tag, cells) => h("tr", {}, cells.map((cell) => h(tag, {}, cell)));
-  return h("table", {}, headings && h("thead", {}, line("th", headings)), h("tbody", {}, rows.map((row) => line("td", row))));
+  const line = (tag, cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h(tag, {}, cell)),
+    );
+  return h(
+    "table",
+    {},
+    headings && h("thead", {}, line("th", headings)),
+    h(
+      "tbody",
+      {},
+      rows.map((row) => line("td", row)),
+    ),
+  );
 }
 
 export const emptyState = (title, words, ...actions) =>

@@ -17,4 +17,5 @@ export const dropDraft = (file) => localStorage.removeItem(keyOf(file));
 
 const unsaved = new Set();
 addEventListener("beforeunload", (event) => unsaved.size && event.preventDefault());
-export const markUnsaved = (file, isUnsaved) => (isUnsaved ? unsaved.add(file) : unsaved.delete(file));
+export const markUnsaved = (file, isUnsaved) =>
+  isUnsaved ? unsaved.add(file) : unsaved.delete(file);

@@ -56,7 +56,9 @@ export class ExperimentDocument {
 
   /** Into a new file. The comments belong to the old one, and stay there. */
   saveAs(file) {
-    const values = JSON.parse(JSON.stringify(this.values, (key, value) => (key === "_origin" ? undefined : value)));
+    const values = JSON.parse(
+      JSON.stringify(this.values, (key, value) => (key === "_origin" ? undefined : value)),
+    );
     return this.save({ file, version: "", values });
   }
 }

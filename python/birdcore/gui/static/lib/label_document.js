@@ -4,7 +4,9 @@ import { pause } from "./dom.js";
 import { dropDraft, keepDraft, markUnsaved, readDraft } from "./drafts.js";
 import { notify } from "./notices.js";
 
-const PERSON = "a person", RETRY_MS = 2000, MOST_UNDOS = 200;
+const PERSON = "a person",
+  RETRY_MS = 2000,
+  MOST_UNDOS = 200;
 const documents = new Map(); // so that undo, and a save that waits, outlast a change of recording
 
 /** Once a person has judged a syllable, the model's confidence no longer applies. */
@@ -25,7 +27,8 @@ export async function openLabels(file) {
 export async function allSaved() {
   await Promise.all([...documents.values()].map((one) => one.saving));
   const waiting = [...documents.values()].find((one) => one.isUnsaved);
-  if (waiting) throw new Error(`The labels of ${waiting.file} are not saved yet; settle those first.`);
+  if (waiting)
+    throw new Error(`The labels of ${waiting.file} are not saved yet; settle those first.`);
 }
 
 class LabelDocument {
@@ -95,7 +98,12 @@ class LabelDocument {
     for (let sent = null; sent !== this.rows; ) {
       sent = this.rows;
       try {
-        const { version, source, kept } = await put("labels", { file: this.file, version: this.#version, rows: sent, overwrite });
+        const { version, source, kept } = await put("labels", {
+          file: this.file,
+          version: this.#version,
+          rows: sent,
+          overwrite,
+        });
         [this.#version, overwrite] = [version, false];
         if (kept) notify(`The file that was there is kept as ${kept}.`);
         if (sent !== this.rows) continue;
@@ -119,7 +127,10 @@ class LabelDocument {
       dropDraft(this.file);
       await this.load();
     };
-    const actions = error.status === 409 ? { "Keep mine": () => retry(true), "Load the other": reload } : { "Try again": () => retry(false) };
+    const actions =
+      error.status === 409
+        ? { "Keep mine": () => retry(true), "Load the other": reload }
+        : { "Try again": () => retry(false) };
     notify(error.message, { alert: true, key: this.file, actions });
     this.reopenConflict = () => this.#fail(error);
   }

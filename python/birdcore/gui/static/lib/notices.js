@@ -6,13 +6,16 @@ const shown = new Map();
 /** An alert stays until it is closed. A notice replaces the last one with its key. */
 export function notify(words, { alert = false, key = words, actions = {} } = {}) {
   dismiss(key);
-  const choices = Object.entries(actions).map(([name, act]) => button(name, () => (dismiss(key), act())));
+  const choices = Object.entries(actions).map(([name, act]) =>
+    button(name, () => (dismiss(key), act())),
+  );
   const close = button("×", () => dismiss(key), { class: "plain", "aria-label": "Close" });
   const element = box(`notice row ${alert ? "alert" : ""}`, h("span", {}, words), choices, close);
   element.setAttribute("role", alert ? "alert" : "status");
   shown.set(key, element);
   document.getElementById("notices").append(element);
-  if (!alert) setTimeout(() => shown.get(key) === element && dismiss(key), choices.length ? 20000 : 6000);
+  if (!alert)
+    setTimeout(() => shown.get(key) === element && dismiss(key), choices.length ? 20000 : 6000);
 }
 
 export function dismiss(key) {
@@ -26,4 +29,5 @@ export function showCommand(command) {
 }
 
 /** A name as one word of a command. */
-export const word = (name) => (/^[\w./+]([\w./+-]*)$/.test(name) ? name : `"${name.replace(/["$`\\]/g, "\\$&")}"`);
+export const word = (name) =>
+  /^[\w./+]([\w./+-]*)$/.test(name) ? name : `"${name.replace(/["$`\\]/g, "\\$&")}"`;

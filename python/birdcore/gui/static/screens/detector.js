@@ -3,18 +3,22 @@ import { get, post } from "../lib/api.js";
 import { box, button, checkbox, fill, h, hint, text } from "../lib/dom.js";
 import { allSaved } from "../lib/label_document.js";
 import { notify, showCommand } from "../lib/notices.js";
-import { baseName, chooseFile, freeName, scopeName, state, update, watch } from "../lib/state.js";
+import { birdName, chooseFile, freeName, scopeName, state, update, watch } from "../lib/state.js";
 import { accuracyCard } from "../views/accuracy.js";
 import { jobPanel } from "../views/job.js";
 import { drawLabels, drawTriggers } from "../views/layers.js";
 import { rectangle } from "../views/paint.js";
 import { LANE, Sonogram, lookAt } from "../views/sonogram.js";
 
-const UNTYPED = ["", "-", "?"], LATEST_S = 0.1; // after a syllable, a click still counts from its onset
+const UNTYPED = ["", "-", "?"],
+  LATEST_S = 0.1; // after a syllable, a click still counts from its onset
 const plan = { motif: null, targets: [], everySyllable: false }; // It outlasts a visit to the labels.
 
 export function detectorScreen(signal) {
-  const view = new Sonogram(signal, { classes: "sonogram low", extras: [button("Suggest a motif and moment", suggest)] });
+  const view = new Sonogram(signal, {
+    classes: "sonogram low",
+    extras: [button("Suggest a motif and moment", suggest)],
+  });
   const [heading, guide, chosen] = [box("row"), hint(), box("row")];
   const name = h("input", { oninput: preview });
   const start = button("Train", () => train({}), { class: "primary" });
@@ -23,8 +27,15 @@ export function detectorScreen(signal) {
   let [rows, error] = [[], null];
 
   const motifHere = () => (plan.motif?.file === view.file ? plan.motif : null);
-  const request = () => ({ scope: state.scope, channel: state.channel, name: name.value, motif: plan.motif, targets: plan.targets, every_syllable: plan.everySyllable });
-  const newName = () => (name.value = freeName(baseName(scopeName()), ".txt", state.listing.detectors));
+  const request = () => ({
+    scope: state.scope,
+    channel: state.channel,
+    name: name.value,
+    motif: plan.motif,
+    targets: plan.targets,
+    every_syllable: plan.everySyllable,
+  });
+  const newName = () => (name.value = freeName(birdName(), ".txt", state.listing.detectors));
 
   view.layers = [
     (context) => drawLabels(context, view, rows),
@@ -32,15 +43,33 @@ export function detectorScreen(signal) {
       if (!motifHere()) return;
       const [left, right] = [view.x(plan.motif.from_s), view.x(plan.motif.to_s)];
       rectangle(context, "#e69f0028", left, LANE, right - left, view.height);
-      for (const edge of [left, right]) rectangle(context, "#e69f00", edge - 1, LANE, 2, view.height);
+      for (const edge of [left, right])
+        rectangle(context, "#e69f00", edge - 1, LANE, 2, view.height);
     },
-    (context) => drawTriggers(context, view, plan.targets.flatMap((target) => momentsOf(target, motifHere(), rows).map((timeS) => ({ time_s: timeS, target })))),
-    (context) => error?.file === view.file && drawTriggers(context, view, [{ ...error, target: `${error.kind}: ${error.target}`, outcome: "catch" }]),
+    (context) =>
+      drawTriggers(
+        context,
+        view,
+        plan.targets.flatMap((target) =>
+          momentsOf(target, motifHere(), rows).map((timeS) => ({ time_s: timeS, target })),
+        ),
+      ),
+    (context) =>
+      error?.file === view.file &&
+      drawTriggers(context, view, [
+        { ...error, target: `${error.kind}: ${error.target}`, outcome: "catch" },
+      ]),
   ];
   view.tool = (press) => ({
     move: (timeS) => {
-      const [fromS, toS] = [press.timeS, timeS].sort((a, b) => a - b).map((edgeS) => Math.floor(1000 * edgeS) / 1000);
-      Object.assign(plan, { motif: { file: view.file, from_s: fromS, to_s: toS }, targets: [], everySyllable: false });
+      const [fromS, toS] = [press.timeS, timeS]
+        .sort((a, b) => a - b)
+        .map((edgeS) => Math.floor(1000 * edgeS) / 1000);
+      Object.assign(plan, {
+        motif: { file: view.file, from_s: fromS, to_s: toS },
+        targets: [],
+        everySyllable: false,
+      });
     },
     end: (timeS, hasMoved) => (hasMoved || pick(timeS), show()),
   });
@@ -48,19 +77,39 @@ export function detectorScreen(signal) {
   function pick(timeS) {
     const motif = motifHere();
     const isInMotif = motif && motif.from_s <= timeS && timeS <= motif.to_s;
-    const row = rows.findLast(([onsetS, offsetS, label]) => onsetS <= timeS && timeS <= offsetS + LATEST_S && !UNTYPED.includes(label));
-    if (!isInMotif && !row) return notify(motif ? "Click inside the motif, or drag over another." : "Drag over one whole motif first.");
-    const target = isInMotif ? `${Math.round(1000 * (timeS - motif.from_s))}ms` : `${row[2]}+${Math.round(1000 * (timeS - row[0]))}ms`;
+    const row = rows.findLast(
+      ([onsetS, offsetS, label]) =>
+        onsetS <= timeS && timeS <= offsetS + LATEST_S && !UNTYPED.includes(label),
+    );
+    if (!isInMotif && !row)
+      return notify(
+        motif
+          ? "Click inside the motif, or drag over another."
+          : "Drag over one whole motif first.",
+      );
+    const target = isInMotif
+      ? `${Math.round(1000 * (timeS - motif.from_s))}ms`
+      : `${row[2]}+${Math.round(1000 * (timeS - row[0]))}ms`;
     const kept = isInMotif || !plan.motif ? plan.targets : [];
-    Object.assign(plan, { motif: isInMotif ? motif : null, targets: [...new Set([...kept, target])], everySyllable: false });
+    Object.assign(plan, {
+      motif: isInMotif ? motif : null,
+      targets: [...new Set([...kept, target])],
+      everySyllable: false,
+    });
   }
 
   async function suggest() {
     guide.textContent = "Searching the recordings…";
     try {
-      const { motif, targets, n_renditions: n } = await post("suggest", { scope: state.scope, channel: state.channel, motif: plan.motif });
+      const {
+        motif,
+        targets,
+        n_renditions: n,
+      } = await post("suggest", { scope: state.scope, channel: state.channel, motif: plan.motif });
       Object.assign(plan, { motif, targets: targets.slice(0, 1), everySyllable: false });
-      notify(`That motif was found ${n} times. Its clearest moment is marked; click to add another.`);
+      notify(
+        `That motif was found ${n} times. Its clearest moment is marked. For a pitch experiment, click 20 ms or more into a flat, tonal part.`,
+      );
       if (motif.file !== state.file) chooseFile(motif.file);
       else view.show(motif.from_s - 0.3, motif.to_s + 0.3);
     } finally {
@@ -70,18 +119,54 @@ export function detectorScreen(signal) {
 
   async function preview() {
     start.disabled = !(plan.targets.length || plan.everySyllable) || !name.value.trim();
-    showCommand(start.disabled ? "" : (await post("train", { ...request(), preview: true }).catch(() => ({ command: "" }))).command);
+    showCommand(
+      start.disabled
+        ? ""
+        : (await post("train", { ...request(), preview: true }).catch(() => ({ command: "" })))
+            .command,
+    );
   }
 
   function show() {
-    const drop = (change) => button("×", () => (Object.assign(plan, change), show()), { class: "plain", "aria-label": "Remove" });
+    const drop = (change) =>
+      button("×", () => (Object.assign(plan, change), show()), {
+        class: "plain",
+        "aria-label": "Remove",
+      });
     fill(heading, h("h1", {}, `A detector for ${scopeName()}`), guide);
-    guide.textContent = plan.targets.length || plan.everySyllable ? "Now train it." : plan.motif ? "Now click the moment at which it is to fire."
-      : rows.length ? "Click the moment within a syllable, or drag over a motif." : "Drag over one whole motif.";
-    fill(chosen,
-      plan.motif && text("chip", `motif of ${(plan.motif.to_s - plan.motif.from_s).toFixed(2)} s`, drop({ motif: null, targets: [] })),
-      plan.targets.map((target) => text("chip", h("strong", {}, target), drop({ targets: plan.targets.filter((one) => one !== target) }))),
-      rows.length > 0 && checkbox("Every syllable, for rules on sequence", plan.everySyllable, (isOn) => (Object.assign(plan, { everySyllable: isOn, motif: null, targets: [] }), show())));
+    guide.textContent =
+      plan.targets.length || plan.everySyllable
+        ? "Now train it."
+        : plan.motif
+          ? "Now click the moment at which it is to fire. For pitch, choose a flat, tonal part."
+          : rows.length
+            ? "Click the moment within a syllable, or drag over a motif."
+            : "Drag over one whole motif.";
+    fill(
+      chosen,
+      plan.motif &&
+        text(
+          "chip",
+          `motif of ${(plan.motif.to_s - plan.motif.from_s).toFixed(2)} s`,
+          drop({ motif: null, targets: [] }),
+        ),
+      plan.targets.map((target) =>
+        text(
+          "chip",
+          h("strong", {}, target),
+          drop({ targets: plan.targets.filter((one) => one !== target) }),
+        ),
+      ),
+      rows.length > 0 &&
+        checkbox(
+          "Every syllable, for rules on sequence",
+          plan.everySyllable,
+          (isOn) => (
+            Object.assign(plan, { everySyllable: isOn, motif: null, targets: [] }),
+            show()
+          ),
+        ),
+    );
     view.redraw();
     preview();
   }
@@ -110,7 +195,8 @@ export function detectorScreen(signal) {
     const file = state.file;
     rows = [];
     if (!(await view.open(file))) return;
-    if (motifHere() && error?.file !== file) view.show(plan.motif.from_s - 0.3, plan.motif.to_s + 0.3);
+    if (motifHere() && error?.file !== file)
+      view.show(plan.motif.from_s - 0.3, plan.motif.to_s + 0.3);
     const labels = await get("labels", { file });
     if (file === view.file) rows = labels.rows;
     show();
@@ -122,7 +208,10 @@ export function detectorScreen(signal) {
   show();
   open();
   name.setAttribute("aria-label", "Name of the detector");
-  view.element.append(box("row part", chosen, box("row push", text("quiet", "Save as"), name, start)), job.element);
+  view.element.append(
+    box("row part", chosen, box("row push", text("quiet", "Save as"), name, start)),
+    job.element,
+  );
   return [heading, view.element, accuracy.element];
 }
 

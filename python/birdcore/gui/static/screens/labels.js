@@ -13,10 +13,17 @@ import { Sonogram, lookAt } from "../views/sonogram.js";
 export function labelsScreen(signal) {
   const saved = text("quiet");
   saved.setAttribute("role", "status");
-  const view = new Sonogram(signal, { extras: [saved] });
+  const view = new Sonogram(signal, {
+    classes: "sonogram low",
+    extras: [saved, button("Least certain", leastCertain, { key: "⇧ Enter" })],
+  });
   const editor = new LabelEditor(view, signal);
   const [heading, typesCard] = [box("row"), box("card")];
-  const job = jobPanel("label", { title: "Labelling", signal, onEnd: () => Promise.all([open(), showTypes()]) });
+  const job = jobPanel("label", {
+    title: "Labelling",
+    signal,
+    onEnd: () => Promise.all([open(), showTypes()]),
+  });
   const visited = new Set();
   let wantedS = null;
 
@@ -29,7 +36,13 @@ export function labelsScreen(signal) {
     labels.onChange = () => {
       if (editor.labels !== labels) return;
       const isStuck = /conflict|Not saved/.test(labels.status);
-      fill(saved, labels.status, isStuck && labels.reopenConflict && button("Settle", labels.reopenConflict, { class: "plain" }));
+      fill(
+        saved,
+        labels.status,
+        isStuck &&
+          labels.reopenConflict &&
+          button("Settle", labels.reopenConflict, { class: "plain" }),
+      );
       saved.className = isStuck ? "bad" : "quiet";
       editor.update();
       if (labels.status.startsWith("Saved")) showTypesSoon();
@@ -46,7 +59,8 @@ export function labelsScreen(signal) {
     if (!next) return notify("No syllable of the model's is left to check here.");
     const [, file, onsetS] = next;
     visited.add(`${file} ${onsetS}`);
-    if (file === state.file) return view.show(onsetS - 0.75, onsetS + 0.75), editor.chooseAt(onsetS);
+    if (file === state.file)
+      return (view.show(onsetS - 0.75, onsetS + 0.75), editor.chooseAt(onsetS));
     lookAt(file, (wantedS = onsetS));
     chooseFile(file);
   }
@@ -55,42 +69,80 @@ export function labelsScreen(signal) {
     await allSaved();
     const done = await post("types/rename", { scope: state.scope, old, new: name });
     showCommand(done.command);
-    const undo = async () => (await post(`types/undo/${done.id}`), await Promise.all([open(), showTypes()]));
-    notify(`${old} is now ${name}, in ${count(done.n_files, "recording")}.`, { actions: { "Undo that": undo } });
+    const undo = async () => (
+      await post(`types/undo/${done.id}`),
+      await Promise.all([open(), showTypes()])
+    );
+    notify(`${old} is now ${name}, in ${count(done.n_files, "recording")}.`, {
+      actions: { "Undo that": undo },
+    });
     await Promise.all([open(), showTypes()]);
   }
 
   async function label(likeCorrected) {
     await allSaved();
-    await job.start("label", { scope: state.scope, channel: state.channel, like_corrected: likeCorrected });
+    await job.start("label", {
+      scope: state.scope,
+      channel: state.channel,
+      like_corrected: likeCorrected,
+    });
   }
 
   let timer;
-  const showTypesSoon = () => (clearTimeout(timer), (timer = setTimeout(() => signal.aborted || typesCard.contains(document.activeElement) || showTypes(), 1500)));
+  const showTypesSoon = () => (
+    clearTimeout(timer),
+    (timer = setTimeout(
+      () => signal.aborted || typesCard.contains(document.activeElement) || showTypes(),
+      1500,
+    ))
+  );
 
   async function showTypes() {
     const scope = state.scope;
     const { counts, n_corrected: nCorrected, failures } = await get("types", { scope });
     if (scope !== state.scope) return;
-    const like = nCorrected > 0 && button(`Label the rest like my ${count(nCorrected, "recording")}`, () => label(true));
-    fill(heading, h("h1", {}, `Labels of ${scopeName()}`),
-      box("row push", like, button("Label automatically", () => label(false), { class: counts.length ? "" : "primary" })));
-    fill(typesCard, h("h2", {}, "Types"), counts.length ? typeList(counts, rename) : hint(
-      "None yet. Choose one bird on the left, and let birdcore name its syllables; then correct what it got wrong. Or drag over a syllable to label it yourself."),
-      failures.map((words) => box("notice alert", words)));
+    const like =
+      nCorrected > 0 &&
+      button(`Label the rest like my ${count(nCorrected, "recording")}`, () => label(true));
+    fill(
+      heading,
+      h("h1", {}, `Labels of ${scopeName()}`),
+      box(
+        "row push",
+        like,
+        button("Label automatically", () => label(false), {
+          class: counts.length ? "" : "primary",
+        }),
+      ),
+    );
+    fill(
+      typesCard,
+      h("h2", {}, "Types"),
+      counts.length
+        ? typeList(counts, rename)
+        : hint(
+            "None yet. Choose one bird on the left, and let birdcore name its syllables; then correct what it got wrong. Or drag over a syllable to label it yourself.",
+          ),
+      failures.map((words) => box("notice alert", words)),
+    );
   }
 
   async function enter() {
-    showCommand((await post("label", { scope: state.scope, channel: state.channel, preview: true })).command);
+    showCommand(
+      (await post("label", { scope: state.scope, channel: state.channel, preview: true })).command,
+    );
     await showTypes();
   }
 
-  shortcuts([["Shift+Enter", "Go to the least certain syllable", () => leastCertain().catch(report)]], signal);
+  shortcuts(
+    [["Shift+Enter", "Go to the least certain syllable", () => leastCertain().catch(report)]],
+    signal,
+  );
   watch(["file", "channel"], open, signal);
   watch(["scope"], enter, signal);
   open();
   enter();
-  view.element.append(box("row part", editor.controls, button("Least certain", leastCertain, { key: "⇧ Enter", class: "push" })));
+  view.element.append(box("row part", editor.controls));
   return [heading, job.element, view.element, typesCard];
 }
 
@@ -102,8 +154,28 @@ function typeList(counts, rename) {
     chip.style.background = tintOf(name);
     return chip;
   });
-  const act = button("Rename", () => input.value.trim() && rename(old, input.value.trim()));
-  const input = h("input", { class: "short", oninput: () => (act.textContent = names.includes(input.value.trim()) ? "Merge" : "Rename") });
-  return [box("row", chips), box("row fields", field("Every", select(names, old, (name) => (old = name))), field("becomes", input), act,
-    h("a", { href: "#detector", class: "push" }, "Train a detector →"))];
+  const act = button(
+    "Rename the type",
+    () => input.value.trim() && rename(old, input.value.trim()),
+  );
+  const input = h("input", {
+    class: "short",
+    oninput: () =>
+      (act.textContent = names.includes(input.value.trim())
+        ? "Merge the types"
+        : "Rename the type"),
+  });
+  return [
+    box("row", chips),
+    box(
+      "row fields",
+      field(
+        "Every",
+        select(names, old, (name) => (old = name)),
+      ),
+      field("becomes", input),
+      act,
+      h("a", { href: "#detector", class: "push" }, "Train a detector →"),
+    ),
+  ];
 }

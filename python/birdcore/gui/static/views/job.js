@@ -37,13 +37,28 @@ export function jobPanel(kind, { title, onEnd = () => {}, signal }) {
 }
 
 export function outcome(job, title) {
-  const errors = job.lines.filter((line) => line.startsWith("error: ")).map((line) => line.slice(7));
-  const warnings = job.lines.filter((line) => line.startsWith("warning: ")).map((line) => h("p", {}, line.slice(9)));
+  const errors = job.lines
+    .filter((line) => line.startsWith("error: "))
+    .map((line) => line.slice(7));
+  const warnings = job.lines
+    .filter((line) => line.startsWith("warning: "))
+    .map((line) => h("p", {}, line.slice(9)));
   const cause = errors.at(-1) ?? job.lines.at(-1) ?? "it gave no reason";
   return [
     job.state === "cancelled" && box("notice", `${title} was cancelled.`),
-    job.state === "failed" && h("div", { class: "notice alert", role: "alert" }, h("strong", {}, `${title} failed: `), cause),
+    job.state === "failed" &&
+      h(
+        "div",
+        { class: "notice alert", role: "alert" },
+        h("strong", {}, `${title} failed: `),
+        cause,
+      ),
     warnings.length > 0 &&
-      h("details", { class: "notice alert", open: warnings.length < 3 }, h("summary", {}, `Warnings (${warnings.length})`), box("stack", warnings)),
+      h(
+        "details",
+        { class: "notice alert", open: warnings.length < 3 },
+        h("summary", {}, `Warnings (${warnings.length})`),
+        box("stack", warnings),
+      ),
   ];
 }

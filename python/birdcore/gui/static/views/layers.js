@@ -19,8 +19,16 @@ export function drawLabels(context, view, rows, chosen = -1) {
     const isChosen = index === chosen;
     rectangle(context, isChosen ? COLOURS.blue : tintOf(label), x, 3, width, LANE - 6);
     if (width > 6 || isChosen) {
-      rectangle(context, isChosen ? "#0072b222" : `${tintOf(label)}24`, x, LANE, width, view.height);
-      for (const edge of isChosen ? [x, x + width] : []) rectangle(context, COLOURS.blue, edge - 1, 3, 2, LANE + view.height);
+      rectangle(
+        context,
+        isChosen ? "#0072b222" : `${tintOf(label)}24`,
+        x,
+        LANE,
+        width,
+        view.height,
+      );
+      for (const edge of isChosen ? [x, x + width] : [])
+        rectangle(context, COLOURS.blue, edge - 1, 3, 2, LANE + view.height);
     }
     if (confidence !== null && confidence < DOUBTFUL && width > 4) {
       Object.assign(context, { strokeStyle: COLOURS.red, lineWidth: 1.5 }).setLineDash([3, 2]);
@@ -29,15 +37,24 @@ export function drawLabels(context, view, rows, chosen = -1) {
     }
     context.font = `600 ${FONT}`;
     const room = offsetS > onsetS ? width + 4 : 80;
-    const words = context.measureText(label).width <= room ? label : width > 7 ? label.slice(0, 1) + (label[1] ? "·" : "") : "";
+    const words =
+      context.measureText(label).width <= room
+        ? label
+        : width > 7
+          ? label.slice(0, 1) + (label[1] ? "·" : "")
+          : "";
     const place = offsetS > onsetS ? [x + width / 2, "center"] : [x + 4, "left"];
-    write(context, words, place[0], LANE / 2, { align: place[1], colour: isChosen && width > 8 ? "#fff" : COLOURS.ink });
+    write(context, words, place[0], LANE / 2, {
+      align: place[1],
+      colour: isChosen && width > 8 ? "#fff" : COLOURS.ink,
+    });
     context.font = FONT;
   });
 }
 
 export function drawPitch(context, view, points) {
-  for (const [timeS, hz] of points) rectangle(context, COLOURS.orange, view.x(timeS) - 1, view.y(hz) - 1, 2.5, 2.5);
+  for (const [timeS, hz] of points)
+    rectangle(context, COLOURS.orange, view.x(timeS) - 1, view.y(hz) - 1, 2.5, 2.5);
 }
 
 /** With an outcome they are a rig's, and `sound_s` is the length of its noise. */
@@ -45,7 +62,8 @@ export function drawTriggers(context, view, triggers) {
   const shown = triggers.filter((one) => one.time_s > view.fromS - 1 && one.time_s < view.toS);
   for (const { time_s: timeS, target, outcome, sound_s: soundS } of shown) {
     const [x, colour] = [view.x(timeS), OUTCOMES[outcome]?.[1] ?? COLOURS.blue];
-    if (outcome === "delivered") rectangle(context, "#d55e0038", x, LANE, view.x(timeS + soundS) - x, view.height);
+    if (outcome === "delivered")
+      rectangle(context, "#d55e0038", x, LANE, view.x(timeS + soundS) - x, view.height);
     rectangle(context, colour, x - 0.75, LANE + 12, 1.5, view.height);
     drawMark(context, outcome, x, LANE + 9, 6);
     if (shown.length > 25) continue;

@@ -10,7 +10,13 @@ export function play(file, fromS, toS) {
   startS = Math.max(0, fromS);
   const span = { from_s: startS, to_s: Math.min(toS, startS + LONGEST_S - 0.001) };
   audio.src = `api/sound?${new URLSearchParams({ file, channel: state.channel, ...span })}`;
-  audio.play().catch((error) => error.name === "AbortError" || notify(`That cannot be played: ${error.message}`, { alert: true }));
+  audio
+    .play()
+    .catch(
+      (error) =>
+        error.name === "AbortError" ||
+        notify(`That cannot be played: ${error.message}`, { alert: true }),
+    );
 }
 
 export const stop = () => audio.pause();

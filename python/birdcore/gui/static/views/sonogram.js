@@ -3,15 +3,28 @@ import { bytes, get, report } from "../lib/api.js";
 import { box, button, clamp, fill, h, select, text } from "../lib/dom.js";
 import { shortcuts } from "../lib/keys.js";
 import { baseName, state, stepFile, update } from "../lib/state.js";
-import { COLOURS, N_BINS, columnsImage, inkPalette, rectangle, sharpCanvas, ticks, write } from "./paint.js";
+import {
+  COLOURS,
+  N_BINS,
+  columnsImage,
+  inkPalette,
+  rectangle,
+  sharpCanvas,
+  ticks,
+  write,
+} from "./paint.js";
 import * as player from "./player.js";
 
-const LEFT = 44, BOTTOM = 20, SHORTEST_S = 0.02, USUAL_S = 4;
+const LEFT = 44,
+  BOTTOM = 20,
+  SHORTEST_S = 0.02,
+  USUAL_S = 4;
 export const LANE = 28; // above the spectrogram, for labels
 const views = new Map(); // the last of each recording, so that a change of screen keeps the place
 
 /** Has the next sonogram of that recording begin around this moment. */
-export const lookAt = (file, timeS, spanS = 1.5) => views.set(file, [timeS - spanS / 2, timeS + spanS / 2]);
+export const lookAt = (file, timeS, spanS = 1.5) =>
+  views.set(file, [timeS - spanS / 2, timeS + spanS / 2]);
 
 export class Sonogram {
   layers = []; // each is called as layer(context, sonogram)
@@ -29,26 +42,48 @@ export class Sonogram {
   #contrast = 0;
 
   constructor(signal, { classes = "sonogram", extras = [] } = {}) {
-    this.picture = sharpCanvas({ class: classes, "aria-label": "Spectrogram" }, (...all) => this.#draw(...all), signal);
-    this.overview = sharpCanvas({ class: "overview", "aria-label": "The whole recording" }, (...all) => this.#drawOverview(...all), signal);
+    this.picture = sharpCanvas(
+      { class: classes, "aria-label": "Spectrogram" },
+      (...all) => this.#draw(...all),
+      signal,
+    );
+    this.overview = sharpCanvas(
+      { class: "overview", "aria-label": "The whole recording" },
+      (...all) => this.#drawOverview(...all),
+      signal,
+    );
     this.picture.onResize = () => this.#fetch();
     this.title = box("row");
-    const contrast = h("input", { type: "range", min: -40, max: 40, value: 0, oninput: () => this.#setContrast(Number(contrast.value)) });
-    const bar = box("row", button("▶ Play", () => this.togglePlay(), { key: "Space" }),
-      button("−", () => this.zoom(2), { "aria-label": "Zoom out" }), button("+", () => this.zoom(0.5), { "aria-label": "Zoom in" }),
-      h("label", { class: "check quiet" }, "Contrast ", contrast), box("row push", extras));
+    const contrast = h("input", {
+      type: "range",
+      min: -40,
+      max: 40,
+      value: 0,
+      oninput: () => this.#setContrast(Number(contrast.value)),
+    });
+    const bar = box(
+      "row",
+      button("▶ Play", () => this.togglePlay(), { key: "Space" }),
+      button("−", () => this.zoom(2), { "aria-label": "Zoom out" }),
+      button("+", () => this.zoom(0.5), { "aria-label": "Zoom in" }),
+      h("label", { class: "check quiet" }, "Contrast ", contrast),
+      box("row push", extras),
+    );
     this.element = box("card", this.title, this.picture.canvas, this.overview.canvas, bar);
     this.#listen();
     signal.addEventListener("abort", player.stop);
-    shortcuts([
-      ["Space", "Play what is in view, or stop", () => this.togglePlay()],
-      ["↑", "Zoom in, as the wheel does", () => this.zoom(0.5)],
-      ["↓", "Zoom out", () => this.zoom(2)],
-      ["←", "Earlier; Shift and the wheel also pan", () => this.pan(-0.5)],
-      ["→", "Later", () => this.pan(0.5)],
-      ["PageDown", "The next recording", () => stepFile(1)],
-      ["PageUp", "The one before", () => stepFile(-1)],
-    ], signal);
+    shortcuts(
+      [
+        ["Space", "Play what is in view, or stop", () => this.togglePlay()],
+        ["↑", "Zoom in, as the wheel does", () => this.zoom(0.5)],
+        ["↓", "Zoom out", () => this.zoom(2)],
+        ["←", "Earlier; Shift and the wheel also pan", () => this.pan(-0.5)],
+        ["→", "Later", () => this.pan(0.5)],
+        ["PageDown", "The next recording", () => stepFile(1)],
+        ["PageUp", "The one before", () => stepFile(-1)],
+      ],
+      signal,
+    );
   }
 
   /** False if it cannot be shown, or another has been asked for meanwhile. */
@@ -63,7 +98,8 @@ export class Sonogram {
       if (file !== this.file) return false;
       [this.about, this.#whole, this.channel] = [about, whole, channel];
     } catch (error) {
-      if (file === this.file) fill(this.title, h("h2", {}, baseName(file)), text("bad", error.message));
+      if (file === this.file)
+        fill(this.title, h("h2", {}, baseName(file)), text("bad", error.message));
       return false;
     }
     this.#showTitle();
@@ -72,7 +108,8 @@ export class Sonogram {
     return true;
   }
 
-  x = (timeS) => LEFT + ((timeS - this.fromS) / (this.toS - this.fromS)) * (this.picture.width - LEFT);
+  x = (timeS) =>
+    LEFT + ((timeS - this.fromS) / (this.toS - this.fromS)) * (this.picture.width - LEFT);
   y = (hz) => LANE + this.height * (1 - hz / this.about.top_hz);
   timeAt = (x) => this.fromS + ((x - LEFT) / (this.picture.width - LEFT)) * (this.toS - this.fromS);
 
@@ -106,22 +143,35 @@ export class Sonogram {
 
   /** Pans only if the span is not in view. */
   reveal(fromS, toS) {
-    if (fromS < this.fromS || toS > this.toS) this.pan((fromS - this.fromS) / (this.toS - this.fromS) - 0.25);
+    if (fromS < this.fromS || toS > this.toS)
+      this.pan((fromS - this.fromS) / (this.toS - this.fromS) - 0.25);
   }
 
   togglePlay(fromS = this.fromS, toS = this.toS) {
     if (player.position() !== null || !this.about) return player.stop();
     player.play(this.file, fromS, toS);
-    const follow = () => (this.picture.redraw(), player.position() !== null && requestAnimationFrame(follow));
+    const follow = () => (
+      this.picture.redraw(),
+      player.position() !== null && requestAnimationFrame(follow)
+    );
     follow();
   }
 
   #showTitle() {
     const { duration_s: durationS, rate_hz: rateHz, n_channels: n, note } = this.about;
-    const channels = select([...Array(n).keys()].map((k) => [k, `channel ${k}`]), this.channel, (channel) => update({ channel }));
+    const channels = select(
+      [...Array(n).keys()].map((k) => [k, `channel ${k}`]),
+      this.channel,
+      (channel) => update({ channel }),
+    );
     channels.setAttribute("aria-label", "Channel");
-    fill(this.title, h("h2", { title: this.file }, baseName(this.file)), text("quiet", `${durationS.toFixed(1)} s · ${rateHz / 1000} kHz`),
-      n > 1 && channels, note && text("bad", note));
+    fill(
+      this.title,
+      h("h2", { title: this.file }, baseName(this.file)),
+      text("quiet", `${durationS.toFixed(1)} s · ${rateHz / 1000} kHz`),
+      n > 1 && channels,
+      note && text("bad", note),
+    );
   }
 
   /** The few seconds with the most sound. */
@@ -129,9 +179,11 @@ export class Sonogram {
     const { n, levels } = this.#whole;
     const nShown = Math.max(1, Math.round((n * USUAL_S) / this.about.duration_s));
     const totals = [0];
-    for (let x = 0; x < n; x++) totals.push(totals[x] + Math.max(...levels.subarray(x * N_BINS + 12, (x + 1) * N_BINS)));
+    for (let x = 0; x < n; x++)
+      totals.push(totals[x] + Math.max(...levels.subarray(x * N_BINS + 12, (x + 1) * N_BINS)));
     let best = 0;
-    for (let x = 0; x + nShown <= n; x++) if (totals[x + nShown] - totals[x] > totals[best + nShown] - totals[best]) best = x;
+    for (let x = 0; x + nShown <= n; x++)
+      if (totals[x + nShown] - totals[x] > totals[best + nShown] - totals[best]) best = x;
     const fromS = (best / n) * this.about.duration_s;
     return [fromS, fromS + USUAL_S];
   }
@@ -149,18 +201,28 @@ export class Sonogram {
 
   #paint(tile) {
     tile.image = new OffscreenCanvas(tile.n, N_BINS);
-    tile.image.getContext("2d").putImageData(columnsImage(tile.levels, 0, N_BINS, tile.n, this.palette), 0, 0);
+    tile.image
+      .getContext("2d")
+      .putImageData(columnsImage(tile.levels, 0, N_BINS, tile.n, this.palette), 0, 0);
   }
 
   async #levels(file, fromS, toS, nColumns, channel) {
-    const levels = await bytes("spectrogram", { file, channel, from_s: fromS, to_s: toS, n_columns: nColumns });
+    const levels = await bytes("spectrogram", {
+      file,
+      channel,
+      from_s: fromS,
+      to_s: toS,
+      n_columns: nColumns,
+    });
     return { file, fromS, toS, levels, nColumns, n: levels.length / N_BINS };
   }
 
   /** One request at a time, and then the view as it is by then. */
   async #fetch() {
     const nColumns = clamp(Math.round(this.picture.width - LEFT), 1, 2048);
-    const isDrawn = ["file", "fromS", "toS"].every((key) => this.#tile?.[key] === this[key]) && this.#tile.nColumns === nColumns;
+    const isDrawn =
+      ["file", "fromS", "toS"].every((key) => this.#tile?.[key] === this[key]) &&
+      this.#tile.nColumns === nColumns;
     if (this.#isFetching || !this.about || !this.picture.width) return;
     if (isDrawn) return this.onView();
     this.#isFetching = true;
@@ -183,18 +245,28 @@ export class Sonogram {
     context.rect(LEFT, 0, width - LEFT, height - BOTTOM);
     context.clip();
     for (const tile of [this.#whole, this.#tile].filter(Boolean)) {
-      context.drawImage(tile.image, this.x(tile.fromS), LANE, this.x(tile.toS) - this.x(tile.fromS), this.height);
+      context.drawImage(
+        tile.image,
+        this.x(tile.fromS),
+        LANE,
+        this.x(tile.toS) - this.x(tile.fromS),
+        this.height,
+      );
     }
     for (const layer of this.layers) layer(context, this);
-    if (player.position() !== null) rectangle(context, COLOURS.green, this.x(player.position()), 0, 2, height);
+    if (player.position() !== null)
+      rectangle(context, COLOURS.green, this.x(player.position()), 0, 2, height);
     context.restore();
     context.strokeStyle = COLOURS.line;
     context.lineWidth = 1;
     context.strokeRect(LEFT + 0.5, LANE + 0.5, width - LEFT - 1, this.height);
-    for (const hz of ticks(1, this.about.top_hz * 0.95, 5)) write(context, `${hz / 1000} kHz`, LEFT - 5, this.y(hz), { align: "right" });
+    for (const hz of ticks(1, this.about.top_hz * 0.95, 5))
+      write(context, `${hz / 1000} kHz`, LEFT - 5, this.y(hz), { align: "right" });
     for (const timeS of ticks(this.fromS, this.toS, width / 100)) {
       rectangle(context, COLOURS.grey, this.x(timeS), height - BOTTOM, 1, 4);
-      write(context, `${timeS} s`, Math.min(this.x(timeS), width - 20), height - 8, { align: "center" });
+      write(context, `${timeS} s`, Math.min(this.x(timeS), width - 20), height - 8, {
+        align: "center",
+      });
     }
     this.picture.canvas.dataset.drawn = this.#tile ? `${this.#tile.fromS} ${this.#tile.toS}` : "";
   }
@@ -207,39 +279,62 @@ export class Sonogram {
     rectangle(context, "#e9edf2b0", x(this.toS), 0, width, height);
     context.strokeStyle = COLOURS.blue;
     context.lineWidth = 1.5;
-    context.strokeRect(x(this.fromS) + 1, 1, Math.max(2, x(this.toS) - x(this.fromS) - 2), height - 2);
+    context.strokeRect(
+      x(this.fromS) + 1,
+      1,
+      Math.max(2, x(this.toS) - x(this.fromS) - 2),
+      height - 2,
+    );
     write(context, "all", LEFT - 5, height / 2, { align: "right" });
   }
 
   #listen() {
     const canvas = this.picture.canvas;
-    const place = (event) => ({ x: event.offsetX, y: event.offsetY, timeS: clamp(this.timeAt(event.offsetX), 0, this.about.duration_s) });
-    canvas.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      const across = event.shiftKey ? event.deltaX + event.deltaY : event.deltaX;
-      if (Math.abs(across) >= Math.abs(event.deltaY)) this.pan(across / this.picture.width);
-      else this.zoom(Math.exp(clamp(event.deltaY, -200, 200) / 400), this.timeAt(event.offsetX));
-    }, { passive: false });
+    const place = (event) => ({
+      x: event.offsetX,
+      y: event.offsetY,
+      timeS: clamp(this.timeAt(event.offsetX), 0, this.about.duration_s),
+    });
+    canvas.addEventListener(
+      "wheel",
+      (event) => {
+        event.preventDefault();
+        const across = event.shiftKey ? event.deltaX + event.deltaY : event.deltaX;
+        if (Math.abs(across) >= Math.abs(event.deltaY)) this.pan(across / this.picture.width);
+        else this.zoom(Math.exp(clamp(event.deltaY, -200, 200) / 400), this.timeAt(event.offsetX));
+      },
+      { passive: false },
+    );
     canvas.addEventListener("pointermove", (event) => {
-      if (this.about && !event.buttons) canvas.style.cursor = this.hover?.(place(event)) ?? (this.tool ? "crosshair" : "grab");
+      if (this.about && !event.buttons)
+        canvas.style.cursor = this.hover?.(place(event)) ?? (this.tool ? "crosshair" : "grab");
     });
     canvas.addEventListener("pointerdown", (press) => {
       if (!this.about || press.button !== 0 || press.offsetX < LEFT) return;
       const [start, heldS] = [place(press), this.timeAt(press.offsetX)];
       const drag = this.tool?.(start);
       let hasMoved = false;
-      follow(press, (event) => {
-        hasMoved ||= Math.abs(event.offsetX - start.x) > 3;
-        if (hasMoved && drag) drag.move(place(event).timeS);
-        else if (hasMoved) this.pan((heldS - this.timeAt(event.offsetX)) / (this.toS - this.fromS));
-        this.picture.redraw();
-      }, (event) => (drag?.end(place(event).timeS, hasMoved), this.picture.redraw()));
+      follow(
+        press,
+        (event) => {
+          hasMoved ||= Math.abs(event.offsetX - start.x) > 3;
+          if (hasMoved && drag) drag.move(place(event).timeS);
+          else if (hasMoved)
+            this.pan((heldS - this.timeAt(event.offsetX)) / (this.toS - this.fromS));
+          this.picture.redraw();
+        },
+        (event) => (drag?.end(place(event).timeS, hasMoved), this.picture.redraw()),
+      );
     });
     const jump = (event) => {
-      const timeS = ((event.offsetX - LEFT) / (this.overview.width - LEFT)) * (this.about?.duration_s ?? 0);
+      const timeS =
+        ((event.offsetX - LEFT) / (this.overview.width - LEFT)) * (this.about?.duration_s ?? 0);
       this.pan((timeS - this.fromS) / (this.toS - this.fromS) - 0.5);
     };
-    this.overview.canvas.addEventListener("pointerdown", (press) => (jump(press), follow(press, jump, () => {})));
+    this.overview.canvas.addEventListener(
+      "pointerdown",
+      (press) => (jump(press), follow(press, jump, () => {})),
+    );
   }
 }
 
@@ -250,6 +345,8 @@ export function follow(press, move, end) {
   press.target.setPointerCapture(press.pointerId);
   press.target.addEventListener("pointermove", move, { signal: done.signal });
   for (const kind of ["pointerup", "pointercancel"]) {
-    press.target.addEventListener(kind, (event) => (done.abort(), end(event)), { signal: done.signal });
+    press.target.addEventListener(kind, (event) => (done.abort(), end(event)), {
+      signal: done.signal,
+    });
   }
 }

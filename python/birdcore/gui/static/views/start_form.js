@@ -12,12 +12,16 @@ export function startForm(onStart, signal) {
   const name = h("input", { oninput: preview });
   const [note, result] = [hint(), box("stack")];
   const request = () => ({ ...plan, run: name.value.trim() });
-  const rename = () => (name.value = freeName(plan.replay === null ? "run" : "rehearsal", "", runs()));
+  const rename = () =>
+    (name.value = freeName(plan.replay === null ? "run" : "rehearsal", "", runs()));
 
   async function preview() {
-    note.textContent = runs().includes(name.value.trim()) ? "That run goes on, with its thresholds and limits."
+    note.textContent = runs().includes(name.value.trim())
+      ? "That run goes on, with its thresholds and limits."
       : "The rig is a process of its own. It goes on if you close this page or the server. To continue an earlier run, give its name.";
-    showCommand((await post("start", { ...request(), preview: true }).catch(() => ({ command: "" }))).command);
+    showCommand(
+      (await post("start", { ...request(), preview: true }).catch(() => ({ command: "" }))).command,
+    );
   }
 
   async function start() {
@@ -35,11 +39,33 @@ export function startForm(onStart, signal) {
     onStart();
   }
 
-  const sources = [[null, "the sound card"], ...scopeChoices().map(([scope, words]) => [scope, `a replay of ${words}`])];
+  const sources = [
+    [null, "the sound card"],
+    ...scopeChoices().map(([scope, words]) => [scope, `a replay of ${words}`]),
+  ];
   rename();
   preview();
-  return box("card", h("h2", {}, "Start a run"), box("row fields",
-    field("Experiment", select(state.listing.experiments, plan.experiment, (experiment) => (Object.assign(plan, { experiment }), preview()))),
-    field("Listen to", select(sources, null, (replay) => (Object.assign(plan, { replay }), rename(), preview()))),
-    field("Folder for the run", name), button("Start", start, { class: "primary" })), note, result);
+  return box(
+    "card",
+    h("h2", {}, "Start a run"),
+    box(
+      "row fields",
+      field(
+        "Experiment",
+        select(
+          state.listing.experiments,
+          plan.experiment,
+          (experiment) => (Object.assign(plan, { experiment }), preview()),
+        ),
+      ),
+      field(
+        "Listen to",
+        select(sources, null, (replay) => (Object.assign(plan, { replay }), rename(), preview())),
+      ),
+      field("Folder for the run", name),
+      button("Start", start, { class: "primary" }),
+    ),
+    note,
+    result,
+  );
 }
