@@ -2,7 +2,7 @@
 
 import threading
 import time
-from datetime import datetime
+from datetime import datetime, timedelta
 from types import SimpleNamespace
 
 import numpy as np
@@ -28,14 +28,20 @@ NOTE_CHANGES = """([selector, name]) => {
 }"""
 
 
+UNTIL_LISTED = """() => new Promise(function look(done) {
+  if (document.querySelector("#sidebar .files button")) done(performance.now() / 1000);
+  else requestAnimationFrame(() => look(done));
+})"""
+
+
 def write_birds(folder, n_birds):
     whistle_model().save(folder / "whistles.txt")
-    rule = '[[bird.rule]]\ntarget = "a"\npitch.above_percentile = 50\nactions = ["noise"]\n'
+    rule = '[[bird.rule]]\ntarget = "a"\npitch.above_percentile = 50\nactions = []\n'
     birds = (
-        f'[[bird]]\nname = "w{n}"\nchannel = {n}\ndetector = "whistles.txt"\n{rule}'
+        f'[[bird]]\nname = "w{n}"\nspeaker_channel = {n}\ndetector = "whistles.txt"\n{rule}'
         for n in range(n_birds)
     )
-    (folder / "birds.toml").write_text("".join(birds))
+    (folder / "birds.toml").write_text("[sync]\npulse_channel = 0\n" + "".join(birds))
     return folder / "birds.toml"
 
 
@@ -49,10 +55,9 @@ def test_ten_thousand_files(tmp_path, figure):
         page, times_s = open_tab(server), []
         for _ in range(5):
             drawn_span_s(page)
-            began_s = time.perf_counter()
+            page.wait_for_timeout(1000)
             page.reload()
-            page.locator("#sidebar .files button").first.wait_for()
-            times_s.append(time.perf_counter() - began_s)
+            times_s.append(page.evaluate(UNTIL_LISTED))
     figure("gui: 10,000 labelled files, reload to list", np.median(times_s), "s", at_most=1)
 
 
@@ -95,13 +100,13 @@ def cpu_percent(groups, work):
 
 
 def test_eight_birds_on_a_virtual_card(tmp_path, figure):
-    """One of them sings. The rig's share is what being watched adds to it."""
+    """All hear one song, with a target every 0.8 s. The rig's share is what being watched adds to it."""
     (folder := tmp_path / "lab").mkdir()
     song, run = (
         whistles("ab  " * 40, factor=np.random.default_rng(0).normal(1, 0.02, 160)),
         folder / "run",
     )
-    with JackServer(tmp_path, block_samples=256, n_channels=8) as card:
+    with JackServer(tmp_path, block_samples=256) as card:
         rig = card.start(
             "-m", "birdcore", "live", write_birds(folder, 8), "-o", run, "--device", "system"
         )
@@ -119,25 +124,34 @@ def test_eight_birds_on_a_virtual_card(tmp_path, figure):
                 groups["browser"] = [
                     p for p in psutil.Process().children(True) if "chrom" in p.name()
                 ]
-                n_before, health = len(read_events(run)), read_status(run)["health"]
+                n_before, began = len(read_events(run)), datetime.now().astimezone()
                 watched = cpu_percent(groups, lambda: card.play(song))
-                shown_s = page.evaluate("changes")
-                n_dropouts = [
-                    int(h.split("dropouts ")[1].split()[0])
-                    for h in (health, read_status(run)["health"])
-                ]
+                shown_s, ended = page.evaluate("changes"), datetime.now().astimezone()
+                page.screenshot(path=tmp_path / "eight.png")
         finally:
             rig.terminate()
             rig.communicate()
     sung_s = [
-        datetime.fromisoformat(row["wall_time"]).timestamp() for row in read_events(run)[n_before:]
+        datetime.fromisoformat(row["wall_time"]).timestamp()
+        for row in read_events(run)[n_before:]
+        if row["bird"] == "w0"
     ]
     delays_s = [min(t for t in shown_s if t > one) - one for one in sung_s]
+    # JACK stalls as the player joins and leaves it, so the first and last second are left out.
+    lines = [
+        line.split()[0]
+        for line in (run / "rig.log").read_text().splitlines()
+        if "dropout at" in line
+    ]
+    second = timedelta(seconds=1)
+    n_dropouts = sum(
+        began + second < datetime.fromisoformat(line) < ended - second for line in lines
+    )
     watched["rig"] -= alone["rig"]
     for name, share in watched.items():
         figure(f"gui, 8 birds: CPU of the {name}", share, "%")
     figure("gui, 8 birds: CPU of all three", sum(watched.values()), "%", at_most=15)
-    figure("gui, 8 birds: dropouts while watched", np.diff(n_dropouts)[0], at_most=0)
+    figure("gui, 8 birds: dropouts while watched", n_dropouts, at_most=0)
     figure(
         f"gui, 8 birds: trigger to picture, median of {len(delays_s)}",
         1e3 * np.median(delays_s),

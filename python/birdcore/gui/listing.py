@@ -1,17 +1,20 @@
 """What the folder holds, from its names alone, so that a large one lists at once."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 from birdcore.gui.folder import Folder
 from birdcore.io.file_kinds import AUDIO_SUFFIXES, Kind, kind_by_start
 from birdcore.io.labels.file_names import ENDINGS
-from birdcore.io.recording_dates import stated_start
+from birdcore.io.recording_dates import start_by_name
 from birdcore.rig.live.control import read_status
 from birdcore.rig.record.recorder import parse_name
 
-_LABEL_ENDINGS = (*ENDINGS, ".wav.not.mat", ".cbin.not.mat")
+_LABEL_ENDING = re.compile(
+    "|".join(f"{re.escape(end)}$" for end in (*ENDINGS, ".wav.not.mat", ".cbin.not.mat"))
+)
 
 
 def list_folder(folder: Folder) -> dict[str, Any]:
@@ -65,18 +68,14 @@ def _entries(folder: Folder, path: str, left_out: list[str]) -> tuple[list[str],
 
 def _sort_files(folder: Folder, path: Path, files: list[str], found: dict[str, Any]) -> None:
     lowered = [name.lower() for name in files]
-    labelled = {
-        n.removesuffix(e)
-        for n in lowered
-        if n.endswith(ENDINGS)
-        for e in _LABEL_ENDINGS
-        if n.endswith(e)
-    }
+    labelled = {name[: end.start()] for name in lowered if (end := _LABEL_ENDING.search(name))}
     recordings, stems = [], set()
     for name, low in zip(files, lowered, strict=True):
         if low.endswith(AUDIO_SUFFIXES):
             stems.add(stem := low.rpartition(".")[0])
-            recordings.append([name, _time(name), stem in labelled or low in labelled])
+            recordings.append(
+                [name, _time(name.rpartition(".")[0]), stem in labelled or low in labelled]
+            )
     if recordings:
         found["folders"][folder.name(path)] = recordings
     for name, low in zip(files, lowered, strict=True):
@@ -86,11 +85,9 @@ def _sort_files(folder: Folder, path: Path, files: list[str], found: dict[str, A
             found["detectors"].append(folder.name(path / name))
 
 
-def _time(name: str) -> str:
-    if "_" not in name:
-        return ""
-    saved = parse_name(path := Path(name))
-    time = saved[1] if saved else stated_start(path, by_name_only=True)
+def _time(stem: str) -> str:
+    saved = parse_name(Path(f"{stem}.wav")) if "T" in stem else None
+    time = saved[1] if saved else start_by_name(stem)
     return time.isoformat(" ")[:19] if time else ""
 
 

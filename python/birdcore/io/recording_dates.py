@@ -23,13 +23,21 @@ _CREATED = re.compile(
 )
 
 
-def stated_start(path: Path, *, by_name_only: bool = False) -> datetime | None:
+def stated_start(path: Path) -> datetime | None:
     """They state no zone, so the time is taken to be in this computer's."""
-    for read in (_from_name,) if by_name_only else (_from_rec, _from_name):
+    for read in (_from_rec, lambda path: start_by_name(path.stem)):
         with contextlib.suppress(ValueError, OverflowError, OSError):  # It only looks like a date.
             if time := read(path):
                 return time.astimezone()
     return None
+
+
+def start_by_name(stem: str) -> datetime | None:
+    """With no zone. It opens no file."""
+    try:
+        return _from_name(stem)
+    except (ValueError, OverflowError):
+        return None
 
 
 def _from_rec(path: Path) -> datetime | None:
@@ -40,17 +48,17 @@ def _from_rec(path: Path) -> datetime | None:
     return None
 
 
-def _from_name(path: Path) -> datetime | None:
-    if found := _SAP.fullmatch(path.stem):
+def _from_name(stem: str) -> datetime | None:
+    if found := _SAP.fullmatch(stem):
         days, ms, month, day, hour, minute, second = map(int, found.groups())
         midnight = datetime(1899, 12, 30) + timedelta(days)
         spelt = datetime(midnight.year, month, day, hour, minute, second)
         exact = midnight + timedelta(milliseconds=ms)
         return exact if abs(exact - spelt) < timedelta(seconds=2) else spelt
-    if (found := _OLDER_SAP.fullmatch(path.stem)) and int(found[4]) < _DAY_MS:
+    if (found := _OLDER_SAP.fullmatch(stem)) and int(found[4]) < _DAY_MS:
         midnight = datetime(int(found[3]), _month(found[1]), int(found[2]))
         return midnight + timedelta(milliseconds=int(found[4]))
-    if found := _EVTAF.fullmatch(path.stem):
+    if found := _EVTAF.fullmatch(stem):
         day, month, year, hour, minute, second = (int(text or 0) for text in found.groups())
         return datetime(2000 + year, month, day, hour, minute, second)
     return None

@@ -92,7 +92,7 @@ class JackServer(VirtualCard):
 
     device = "system"
 
-    def __init__(self, folder, rate_hz=44100, block_samples=32, n_channels=2):
+    def __init__(self, folder, rate_hz=44100, block_samples=32):
         _need_portaudio()
         if not shutil.which("jackd") or not Path("/usr/include/jack/jack.h").exists():
             pytest.skip("needs jackd2 and libjack-jackd2-dev")
@@ -107,7 +107,6 @@ class JackServer(VirtualCard):
             "JACK_NO_START_SERVER": "1",
         }
         command = f"jackd -n {name} -R -P 70 -S -t 10000 -d dummy -r {rate_hz} -p {block_samples}"
-        command += f" -C {n_channels} -P {n_channels}"
         with (self.folder / "jackd.log").open("w") as log:
             self.process = subprocess.Popen(command.split(), env=self.env, stdout=log, stderr=log)
 

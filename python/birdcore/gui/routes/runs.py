@@ -1,5 +1,6 @@
 """Starting, watching and controlling rigs, which are processes of their own."""
 
+import asyncio
 import contextlib
 import csv
 import io
@@ -30,6 +31,7 @@ from birdcore.rig.record.writer import WARNING
 router = APIRouter()
 
 _EVENTS_TAIL_BYTES, _LOG_TAIL_BYTES = 8 << 20, 1 << 16
+_N_LOOKS, _LOOK_EVERY_S = 12, 0.035
 _SHOWN = ("pitch_hz", "pitch_above_hz", "pitch_below_hz")
 Place = Annotated[int, Query(ge=0)]
 
@@ -77,10 +79,14 @@ def ask(sent: Control, folder: TheFolder) -> Any:
 
 @router.get("/live")
 async def live(run: str, n_columns: Place, n_bytes: Place, folder: TheFolder) -> Response:
-    """A line of JSON, and then the new columns. It is asked for often, so it takes no thread."""
+    """A line of JSON, and then the new columns. It waits a moment for those, and takes no thread."""
     path = _run(folder, run)
     status, columns = control.read_status(path), b""
     if status and status["is_running"]:
+        for _ in range(_N_LOOKS):
+            if control.has_new_columns(path, n_columns):
+                break
+            await asyncio.sleep(_LOOK_EVERY_S)
         n_columns, columns = control.read_columns(path, len(status["birds"]), n_columns)
     n_bytes, renditions = _new_renditions(path, n_bytes)
     about = {"status": status, "n_columns": n_columns, "n_bytes": n_bytes, "renditions": renditions}

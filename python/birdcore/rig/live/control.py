@@ -19,7 +19,6 @@ from birdcore.io.paths import PathLike, local_path
 STATUS, CONTROL, WATCHED, COLUMNS = (
     f"state/{name}" for name in ("status.json", "control.json", "watched", "columns.ring")
 )
-COLUMN_S = 0.005
 N_COLUMNS = 2048
 COLUMN_BYTES = spectrogram_levels.N_BINS + 3
 """For each bird: its levels, the index of an outcome in MARKS, that of the target, and the sound's
@@ -91,6 +90,13 @@ def write_json(path: Path, values: dict[str, Any]) -> None:
 def paused_birds(request: dict[str, Any]) -> list[str]:
     names = request.get("paused")
     return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
+
+
+def has_new_columns(folder: Path, n_seen: int) -> bool:
+    """Cheap enough to ask many times a second."""
+    with contextlib.suppress(OSError), open(os.path.join(folder, COLUMNS), "rb", 0) as ring:
+        return int.from_bytes(ring.read(8), "little") != n_seen
+    return False
 
 
 def read_columns(folder: Path, n_birds: int, n_seen: int) -> tuple[int, bytes]:

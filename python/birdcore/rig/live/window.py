@@ -19,7 +19,6 @@ from birdcore.rig.events import RigEvent
 from birdcore.rig.health.watch import HealthWatch
 from birdcore.rig.live.control import (
     COLUMN_BYTES,
-    COLUMN_S,
     COLUMNS,
     CONTROL,
     MARKS,
@@ -32,7 +31,9 @@ from birdcore.rig.live.control import (
 )
 from birdcore.rig.record.writer import Run
 
-_STATUS_EVERY_S, _COLUMNS_EVERY_S = 0.5, 0.04
+_STATUS_EVERY_S = 0.5
+# Each delivery of columns costs the viewer a redraw of every bird. A trigger does not wait for one.
+_COLUMNS_EVERY_S, _MORE_FOR_EACH_BIRD_S, _LONGEST_WAIT_S = 0.06, 0.04, 0.33
 _WATCHED_S = 5.0  # A viewer touches its file more often than this, or no columns are made.
 
 
@@ -49,6 +50,9 @@ class Window:
         self._held: list[Audio] = []
         self._events: list[RigEvent] = []
         self._n_columns = 0
+        self._column_s = (
+            0.005 if len(run.experiment.birds) <= 2 else 0.0125
+        )  # More are shown smaller.
         self._peaks = self._loudest = np.zeros(len(run.experiment.birds))
         self._status: dict[str, Any] = {}
         run.on_audio = self.add
@@ -75,6 +79,7 @@ class Window:
             return
         self._told_at = time.monotonic()
         self._status = {"start": self._start, "birds": self._birds(), **about()}
+        self._status["column_s"] = self._column_s
         self._status["top_hz"] = spectrogram_levels.top_hz(engine.rate_hz)
         with contextlib.suppress(OSError):
             write_json(self._folder / STATUS, self._status | {"time_s": time.time()})
@@ -124,9 +129,13 @@ class Window:
         self._events += events
         n_window, n_hop = (
             spectrogram_levels.window_samples(engine.rate_hz),
-            max(1, round(COLUMN_S * engine.rate_hz)),
+            max(1, round(self._column_s * engine.rate_hz)),
         )
-        if sum(map(len, self._held)) < n_window + _COLUMNS_EVERY_S * engine.rate_hz:
+        wait_s = min(
+            _COLUMNS_EVERY_S + _MORE_FOR_EACH_BIRD_S * (len(channels) - 1), _LONGEST_WAIT_S
+        )
+        wait_s = _COLUMNS_EVERY_S if self._events else wait_s
+        if sum(map(len, self._held)) < n_window + wait_s * engine.rate_hz:
             return
         held = np.concatenate(self._held)[-N_COLUMNS * n_hop :]
         frames = sliding_window_view(held[:, channels], n_window, axis=0)[::n_hop]
@@ -151,7 +160,7 @@ class Window:
             (rule.sound_s for rule in birds[index].rules if rule.name == event.rule), default=0
         )
         if mark > marks[0] and event.target in targets:
-            marks[:] = mark, targets.index(event.target), min(255, round(sound_s / COLUMN_S))
+            marks[:] = mark, targets.index(event.target), min(255, round(sound_s / self._column_s))
 
     def _append(self, columns: NDArray[np.uint8]) -> None:
         path = self._folder / COLUMNS

@@ -8,7 +8,7 @@ import { COLUMN_BYTES, LiveBird } from "../views/live_bird.js";
 import { outcomeKey } from "../views/paint.js";
 import { startForm } from "../views/start_form.js";
 
-const POLL_MS = 70,
+const POLL_MS = 30,
   IDLE_MS = 1000,
   WARNINGS_MS = 2000,
   DAYS_MS = 15000;

@@ -21,13 +21,16 @@ const WHY = {
   block: ", not in its block",
   quota: ", quota used up",
 };
-const N_SHOWN = 1200; // columns: six seconds
+const SHOWN_S = 6;
+const PITCHES_EVERY_MS = 1500;
 const MOST_RENDITIONS = 3000,
   LEFT = 46,
   LOW_SHARE = 0.8;
 
 export class LiveBird {
-  #ring = new OffscreenCanvas(N_SHOWN, N_BINS);
+  #ring = null;
+  #nShown = 0;
+  #isPitchesDue = false;
   #nColumns = 0;
   #marks = [];
   #top = 130;
@@ -57,8 +60,6 @@ export class LiveBird {
     this.pause = button("Pause feedback", () =>
       control(this.status.is_paused ? "resume" : "pause"),
     );
-    this.ringContext = this.#ring.getContext("2d", { alpha: false });
-    rectangle(this.ringContext, "#fff", 0, 0, N_SHOWN, N_BINS);
     const figure = (caption, { canvas }, classes = "") =>
       h("figure", { class: classes }, h("figcaption", {}, caption), canvas);
     this.element = box(
@@ -79,11 +80,16 @@ export class LiveBird {
     );
   }
 
-  showStatus(status, { is_running: isRunning, top_hz: topHz }) {
+  showStatus(status, { is_running: isRunning, top_hz: topHz, column_s: columnS }) {
+    if (this.#nShown !== Math.round(SHOWN_S / columnS)) {
+      this.#nShown = Math.round(SHOWN_S / columnS);
+      this.#ring = new OffscreenCanvas(this.#nShown, N_BINS).getContext("2d", { alpha: false });
+      rectangle(this.#ring, "#fff", 0, 0, this.#nShown, N_BINS);
+    }
     if (isRunning !== this.isRunning) this.sound.redraw();
     Object.assign(this, { status, topHz, isRunning });
     this.pause.hidden = this.meter.hidden = !isRunning;
-    this.meter.value = Math.round(status.peak_db);
+    this.meter.value = 3 * Math.round(status.peak_db / 3);
     const sum = (kind) => Object.values(status.counts).reduce((total, one) => total + one[kind], 0);
     const pairs = Object.values(Object.keys(this.#found).length ? this.#found : status.found);
     const [nFound, nSung] = [0, 1].map((n) => pairs.reduce((total, pair) => total + pair[n], 0));
@@ -112,7 +118,7 @@ export class LiveBird {
 
   /** This bird's columns begin at `first` in `data`, `stride` bytes apart. */
   addColumns(data, first, stride, n) {
-    const nSkipped = Math.max(0, n - N_SHOWN);
+    const nSkipped = Math.max(0, n - this.#nShown);
     [first, n] = [first + nSkipped * stride, n - nSkipped];
     let [loudest, total] = [0, 0];
     for (let x = 0; x < n; x++) {
@@ -135,12 +141,12 @@ export class LiveBird {
       [this.range, this.palette] = [String(range), inkPalette(...range)];
     const [image, at] = [
       columnsImage(data, first, stride, n, this.palette),
-      this.#nColumns % N_SHOWN,
+      this.#nColumns % this.#nShown,
     ];
-    this.ringContext.putImageData(image, at, 0);
-    if (at + n > N_SHOWN) this.ringContext.putImageData(image, at - N_SHOWN, 0);
+    this.#ring.putImageData(image, at, 0);
+    if (at + n > this.#nShown) this.#ring.putImageData(image, at - this.#nShown, 0);
     this.#nColumns += n;
-    this.#marks = this.#marks.filter(([column]) => column > this.#nColumns - N_SHOWN);
+    this.#marks = this.#marks.filter(([column]) => column > this.#nColumns - this.#nShown);
     this.sound.redraw();
   }
 
@@ -160,7 +166,10 @@ export class LiveBird {
       }) > MOST_RENDITIONS
     )
       own.shift();
-    if (key === this.#rule) this.pitches.redraw();
+    if (key !== this.#rule || this.#isPitchesDue) return;
+    this.#isPitchesDue = true;
+    const redraw = () => ((this.#isPitchesDue = false), this.pitches.redraw());
+    setTimeout(redraw, this.pitches.height > 100 ? 0 : PITCHES_EVERY_MS);
   }
 
   showDays(learning, found) {
@@ -194,10 +203,10 @@ export class LiveBird {
         height / 2,
         { align: "center" },
       );
-    const [scale, at] = [width / N_SHOWN, this.#nColumns % N_SHOWN];
+    const [scale, at] = [width / this.#nShown, this.#nColumns % this.#nShown];
     context.imageSmoothingEnabled = height > 100;
-    context.drawImage(this.#ring, Math.round(-at * scale), 0, width, height);
-    context.drawImage(this.#ring, Math.round(-at * scale) + width, 0, width, height);
+    context.drawImage(this.#ring.canvas, Math.round(-at * scale), 0, width, height);
+    context.drawImage(this.#ring.canvas, Math.round(-at * scale) + width, 0, width, height);
     for (const [column, mark, target, nSounding] of this.#marks) {
       const x = width - (this.#nColumns - column) * scale;
       if (MARKS[mark] === "delivered")
