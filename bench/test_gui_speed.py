@@ -2,7 +2,7 @@
 
 import threading
 import time
-from datetime import datetime, timedelta
+from datetime import datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -99,11 +99,15 @@ def cpu_percent(groups, work):
     }
 
 
+def n_dropouts(run):
+    return (run / "rig.log").read_text().count("dropout at")
+
+
 def test_eight_birds_on_a_virtual_card(tmp_path, figure):
     """All hear one song, with a target every 0.8 s. The rig's share is what being watched adds to it."""
     (folder := tmp_path / "lab").mkdir()
     song, run = (
-        whistles("ab  " * 40, factor=np.random.default_rng(0).normal(1, 0.02, 160)),
+        whistles("ab  " * 110, factor=np.random.default_rng(0).normal(1, 0.02, 440)),
         folder / "run",
     )
     with JackServer(tmp_path, block_samples=256) as card:
@@ -112,46 +116,45 @@ def test_eight_birds_on_a_virtual_card(tmp_path, figure):
         )
         try:
             wait_until(lambda: (read_status(run) or {}).get("is_running"))
-            card.play(song[: 10 * RATE_HZ])
-            groups = {"rig": [psutil.Process(rig.pid)]}
-            alone = cpu_percent(groups, lambda: card.play(song))
+            # One unbroken play, since JACK stalls as a player joins or leaves it.
+            (player := threading.Thread(target=card.play, args=[song])).start()
+            time.sleep(8)
+            groups, counts = {"rig": [psutil.Process(rig.pid)]}, [n_dropouts(run)]
+            alone = cpu_percent(groups, lambda: time.sleep(30))
+            counts.append(n_dropouts(run))
             with Server(folder) as server, browsing() as open_tab:
                 page = open_tab(server)
                 page.locator("canvas[data-last-mark]").nth(7).wait_for()
-                time.sleep(3)
+                time.sleep(4)
+                counts.append(n_dropouts(run))
                 page.evaluate(NOTE_CHANGES, [".scrolling canvas", "data-last-mark"])
                 groups["server"] = [psutil.Process(server.process.pid)]
                 groups["browser"] = [
                     p for p in psutil.Process().children(True) if "chrom" in p.name()
                 ]
-                n_before, began = len(read_events(run)), datetime.now().astimezone()
-                watched = cpu_percent(groups, lambda: card.play(song))
-                shown_s, ended = page.evaluate("changes"), datetime.now().astimezone()
+                n_before = len(read_events(run))
+                watched = cpu_percent(groups, lambda: time.sleep(30))
+                rows = read_events(run)[n_before:]
+                time.sleep(2)
+                counts.append(n_dropouts(run))
+                shown_s = page.evaluate("changes")
                 page.screenshot(path=tmp_path / "eight.png")
+            assert player.is_alive()
+            player.join()
         finally:
             rig.terminate()
             rig.communicate()
     sung_s = [
-        datetime.fromisoformat(row["wall_time"]).timestamp()
-        for row in read_events(run)[n_before:]
-        if row["bird"] == "w0"
+        datetime.fromisoformat(row["wall_time"]).timestamp() for row in rows if row["bird"] == "w0"
     ]
     delays_s = [min(t for t in shown_s if t > one) - one for one in sung_s]
-    # JACK stalls as the player joins and leaves it, so the first and last second are left out.
-    lines = [
-        line.split()[0]
-        for line in (run / "rig.log").read_text().splitlines()
-        if "dropout at" in line
-    ]
-    second = timedelta(seconds=1)
-    n_dropouts = sum(
-        began + second < datetime.fromisoformat(line) < ended - second for line in lines
-    )
     watched["rig"] -= alone["rig"]
     for name, share in watched.items():
         figure(f"gui, 8 birds: CPU of the {name}", share, "%")
     figure("gui, 8 birds: CPU of all three", sum(watched.values()), "%", at_most=15)
-    figure("gui, 8 birds: dropouts while watched", n_dropouts, at_most=0)
+    figure("gui, 8 birds: dropouts before the browser", counts[1] - counts[0])
+    figure("gui, 8 birds: dropouts as it starts and attaches", counts[2] - counts[1], at_most=0)
+    figure("gui, 8 birds: dropouts while watched", counts[3] - counts[2], at_most=0)
     figure(
         f"gui, 8 birds: trigger to picture, median of {len(delays_s)}",
         1e3 * np.median(delays_s),

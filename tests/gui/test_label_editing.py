@@ -4,9 +4,10 @@ import shutil
 
 import pytest
 
-from birdcore import read_labels
+from birdcore import Labels, read_labels, write_labels
 from support.gui.session import Server, browsing, drag, drawn_span_s, point, press
 from support.hardware.simulated_board import wait_until
+from support.whistles import whistle_model
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -162,3 +163,21 @@ def test_edits_outlast_a_lost_server_and_a_closed_tab(lab, open_tab):
         page.get_by_text("were recovered").wait_for()
         wait_for_song(folder / "w1/one.csv", "kbcab")
         page.close()
+
+
+def test_an_error_of_the_detector_plays_and_leads_to_its_label(lab, open_tab):
+    server, folder = lab
+    whistle_model(suffix="+25ms").save(folder / "whistles.txt")
+    write_labels(folder / "w1/two.csv", Labels([0.2, 0.4, 0.6], [0.28, 0.48, 0.68], "bcb"))
+    page = open_tab(server, "detector")
+    press(page, "Check")
+    page.get_by_role("heading", name="2 errors").wait_for()
+    row = page.get_by_role("row").filter(has_text="False a+25ms")
+    with page.expect_response("**/api/sound*two.wav*") as sound:
+        row.get_by_label("Play this error").click()
+    assert sound.value.ok
+    row.get_by_text("Correct the label").click()
+    page.get_by_text("From two.csv").wait_for()
+    page.keyboard.type("a")
+    wait_for_song(folder / "w1/two.csv", "bca")
+    page.close()

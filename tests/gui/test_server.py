@@ -9,10 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from birdcore import replay
+from birdcore import Recording, replay
 from birdcore.gui.experiment_text import form_values, with_values
 from birdcore.io.audio.source import write_wav
+from birdcore.io.label_search import LabelFinder
 from support.gui.session import Server
+from support.hardware.piped_rig import POLITE
+from support.hardware.simulated_board import simulated_board  # noqa: F401
+from support.hardware.virtual_audio import AlsaFiles
 from support.whistles import RATE_HZ, whistles, write_experiment
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -260,3 +264,40 @@ def test_with_no_folder_nothing_is_written_until_the_demo_is_asked_for(tmp_path)
         job = server.ask("POST", "/api/demo", {})[1]
         assert job["command"] == "birdcore demo -o ."
         assert server.ask("POST", f"/api/jobs/{job['id']}/cancel", {})[0] == 200
+
+
+def test_corrected_moments_become_a_table_that_training_reads(lab):
+    server, folder = lab
+    marks = [
+        ["w1/two.wav", 0.63, "30ms"],
+        ["w1/one.wav", 0.83, "30ms"],
+        ["w1/one.wav", 0.23, "30ms"],
+    ]
+    job = server.ask(
+        "POST", "/api/train", {"scope": "w1", "name": "w1/new", "targets": ["30ms"], "marks": marks}
+    )[1]
+    server.ask("POST", f"/api/jobs/{job['id']}/cancel", {})
+    assert (
+        job["command"] == "birdcore train w1 --labels w1/new.marks.csv --target 30ms -o w1/new.txt"
+    )
+    found = LabelFinder(folder / "w1/new.marks.csv").find(
+        Recording.from_file(folder / "w1/one.wav")
+    )
+    assert list(found.onsets_of("30ms")) == [0.23, 0.83]
+    status, answer = server.ask(
+        "POST", "/api/train", {"scope": "w1", "name": "whistles", "targets": ["a"]}
+    )
+    assert status == 400 and "exists" in answer["error"]
+
+
+def test_the_trial_of_a_box_pulses_the_rules_pin(tmp_path, simulated_board):  # noqa: F811
+    (folder := tmp_path / "lab").mkdir()
+    card = AlsaFiles(tmp_path, whistles("a" * 12))
+    top = f'{POLITE}device = "filerig"\n[board]\nport = "{simulated_board.port}"\nmax_age_s = 60'
+    write_experiment(folder, 'target = "a"\nactions = ["ttl"]\npin = 9', top=top)
+    with Server(folder, env=card.env) as server:
+        opened = server.ask("GET", "/api/experiment", file="experiment.toml")[1]
+        draft = {key: opened[key] for key in ("file", "version", "values")}
+        answer = server.ask("POST", "/api/trial", draft | {"bird": 0, "part": "board"})[1]
+    assert (answer["n_delivered"], round(answer["peak_db"])) == (3, -17)
+    assert [pulse.pin for pulse in simulated_board.pulses(3)] == [9] * 3

@@ -31,7 +31,7 @@ from birdcore.rig.record.writer import WARNING
 router = APIRouter()
 
 _EVENTS_TAIL_BYTES, _LOG_TAIL_BYTES = 8 << 20, 1 << 16
-_N_LOOKS, _LOOK_EVERY_S = 12, 0.035
+_N_LOOKS, _LOOK_EVERY_S = 14, 0.05
 _SHOWN = ("pitch_hz", "pitch_above_hz", "pitch_below_hz")
 Place = Annotated[int, Query(ge=0)]
 

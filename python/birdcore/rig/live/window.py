@@ -33,7 +33,7 @@ from birdcore.rig.record.writer import Run
 
 _STATUS_EVERY_S = 0.5
 # Each delivery of columns costs the viewer a redraw of every bird. A trigger does not wait for one.
-_COLUMNS_EVERY_S, _MORE_FOR_EACH_BIRD_S, _LONGEST_WAIT_S = 0.06, 0.04, 0.33
+_COLUMNS_EVERY_S, _MORE_FOR_EACH_BIRD_S, _LONGEST_WAIT_S = 0.06, 0.065, 0.55
 _WATCHED_S = 5.0  # A viewer touches its file more often than this, or no columns are made.
 
 

@@ -24,7 +24,7 @@ export function detectorScreen(signal) {
   const start = button("Train", () => train({}), { class: "primary" });
   const job = jobPanel("train", { title: "Training", signal, onEnd: trained });
   const accuracy = accuracyCard(signal, { train, reveal });
-  let [rows, error] = [[], null];
+  let [rows, error, trainedScope] = [[], null, undefined];
 
   const motifHere = () => (plan.motif?.file === view.file ? plan.motif : null);
   const request = () => ({
@@ -174,6 +174,7 @@ export function detectorScreen(signal) {
   async function train(changes) {
     await allSaved();
     job.element.scrollIntoView({ block: "center" });
+    trainedScope = changes.scope;
     await job.start("train", { ...request(), ...changes });
   }
 
@@ -188,7 +189,7 @@ export function detectorScreen(signal) {
     if (!state.listing.detectors.includes(ended.subject)) return;
     update({ detector: ended.subject });
     newName();
-    accuracy.check();
+    accuracy.check(trainedScope);
   }
 
   async function open() {

@@ -8,7 +8,7 @@ import { chooseFile, scopeName, state, watch } from "../lib/state.js";
 import { jobPanel } from "../views/job.js";
 import { LabelEditor } from "../views/label_editor.js";
 import { tintOf } from "../views/layers.js";
-import { Sonogram, lookAt } from "../views/sonogram.js";
+import { Sonogram, lookAt, takeMoment } from "../views/sonogram.js";
 
 export function labelsScreen(signal) {
   const saved = text("quiet");
@@ -25,7 +25,6 @@ export function labelsScreen(signal) {
     onEnd: () => Promise.all([open(), showTypes()]),
   });
   const visited = new Set();
-  let wantedS = null;
 
   async function open() {
     const file = state.file;
@@ -47,8 +46,7 @@ export function labelsScreen(signal) {
       editor.update();
       if (labels.status.startsWith("Saved")) showTypesSoon();
     };
-    editor.edit(labels, wantedS);
-    wantedS = null;
+    editor.edit(labels, takeMoment(file));
     labels.onChange();
   }
 
@@ -61,7 +59,7 @@ export function labelsScreen(signal) {
     visited.add(`${file} ${onsetS}`);
     if (file === state.file)
       return (view.show(onsetS - 0.75, onsetS + 0.75), editor.chooseAt(onsetS));
-    lookAt(file, (wantedS = onsetS));
+    lookAt(file, onsetS);
     chooseFile(file);
   }
 

@@ -110,6 +110,7 @@ function watchRun(run, { summary, controls, offer }, signal) {
       birds.get(name).pause.hidden = birds.get(name).meter.hidden = true;
       list.append(birds.get(name).element);
       list.classList.toggle("many", birds.size > 2);
+      list.classList.toggle("most", birds.size > 4);
     }
     return birds.get(name);
   }

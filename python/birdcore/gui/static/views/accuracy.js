@@ -28,6 +28,8 @@ import { lookAt } from "./sonogram.js";
 
 const MOST_ERRORS = 200,
   POOR = 0.9;
+const overruled = new Set(); // errors at which the detector was right
+const keyOf = (one) => JSON.stringify([state.detector, one]);
 
 /** `actions` has train(changes to the screen's own request), and reveal(a moment). */
 export function accuracyCard(signal, actions) {
@@ -38,8 +40,8 @@ export function accuracyCard(signal, actions) {
     onEnd: () => show().then(() => element.scrollIntoView({ behavior: "smooth" })),
   });
   let scope = state.scope;
-  const check = () =>
-    job.start("check", { detector: state.detector, scope, channel: state.channel });
+  const check = (on = scope) =>
+    job.start("check", { detector: state.detector, scope: on, channel: state.channel });
 
   async function show() {
     element.hidden = !state.detector;
@@ -58,7 +60,7 @@ export function accuracyCard(signal, actions) {
         detectors,
         text("quiet", "on"),
         folders,
-        button("Check", check),
+        button("Check", () => check()),
         h("a", { href: "#experiment", class: "push" }, "Use it in an experiment →"),
       ),
       job.element,
@@ -129,7 +131,6 @@ function errorList(
 ) {
   const errors = moments.filter((one) => one.kind !== "hit");
   if (!errors.length) return h("p", { class: "good" }, "No miss and no false trigger.");
-  const overruled = new Set();
   const rows = errors.slice(0, MOST_ERRORS).map((one) => [
     `${one.kind === "miss" ? "Missed" : "False"} ${one.target}`,
     h(
@@ -147,8 +148,8 @@ function errorList(
       isByMotif
         ? [
             button("Show", () => reveal(one)),
-            checkbox("It was right", false, (isOn) =>
-              isOn ? overruled.add(one) : overruled.delete(one),
+            checkbox("It was right", overruled.has(keyOf(one)), (isOn) =>
+              isOn ? overruled.add(keyOf(one)) : overruled.delete(keyOf(one)),
             ),
           ]
         : button(
@@ -159,7 +160,7 @@ function errorList(
   ]);
   const marks = () =>
     moments
-      .filter((one) => (one.kind === "false") === overruled.has(one))
+      .filter((one) => (one.kind === "false") === overruled.has(keyOf(one)))
       .map((one) => [one.file, one.time_s, one.target]);
   const again = () =>
     train({ scope, targets, motif: null, every_syllable: false, marks: isByMotif ? marks() : [] });

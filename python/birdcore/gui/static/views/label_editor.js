@@ -75,7 +75,7 @@ export class LabelEditor {
   }
 
   chooseAt(timeS) {
-    this.#index = this.labels?.rows.findIndex((row) => row[0] >= timeS - 1e-6) ?? -1;
+    this.#index = this.labels?.rows.findIndex((row) => row[1] > timeS || row[0] >= timeS) ?? -1;
     this.update();
   }
 

@@ -112,7 +112,7 @@ export class LiveBird {
             `chip ${nFound < LOW_SHARE * nSung ? "alert" : ""}`,
             `${percent(nFound / nSung)} found, of ${nSung} sung`,
           )
-        : text("quiet", "· share found: after a few bouts"),
+        : text("quiet aside", "· share found: after a few bouts"),
     );
   }
 
@@ -189,7 +189,7 @@ export class LiveBird {
       this.rules,
       this.#today.size > 1
         ? select([...this.#today.keys()], this.#rule, choose)
-        : text("quiet", key),
+        : text("quiet aside", key),
     );
     this.learning.redraw();
   }
@@ -245,7 +245,7 @@ export class LiveBird {
           rectangle(context, COLOURS.ink, x(n - 0.5), y(hz) - 0.75, x(1) - x(0) + 0.5, 1.5),
       ),
     );
-    write(context, `${own[0].day} ${own[0].time}`, LEFT, height - 7);
+    if (width > 330) write(context, `${own[0].day} ${own[0].time}`, LEFT, height - 7);
     write(
       context,
       `${own.length} until ${own.at(-1).time}${WHY[own.at(-1).reason] ?? ""}`,
@@ -288,7 +288,7 @@ export class LiveBird {
 /** Draws the axis, and returns the height of a pitch. One beyond it lies on the edge. */
 function pitchAxis(context, width, height, [low, high]) {
   const y = (hz) => 7 + (height - 26) * (1 - (clamp(hz, low, high) - low) / (high - low));
-  for (const hz of ticks(low, high, height / 40)) {
+  for (const hz of ticks(low, high, Math.max(3, height / 40))) {
     rectangle(context, COLOURS.line, LEFT, y(hz), width, 1);
     write(context, String(hz), LEFT - 5, y(hz), { align: "right" });
   }

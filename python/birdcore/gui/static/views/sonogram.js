@@ -21,10 +21,21 @@ const LEFT = 44,
   USUAL_S = 4;
 export const LANE = 28; // above the spectrogram, for labels
 const views = new Map(); // the last of each recording, so that a change of screen keeps the place
+const moments = new Map();
+const AROUND_S = 0.75;
 
 /** Has the next sonogram of that recording begin around this moment. */
-export const lookAt = (file, timeS, spanS = 1.5) =>
-  views.set(file, [timeS - spanS / 2, timeS + spanS / 2]);
+export function lookAt(file, timeS) {
+  views.set(file, [timeS - AROUND_S, timeS + AROUND_S]);
+  moments.set(file, timeS);
+}
+
+/** The moment that was last asked for in a recording, once. */
+export function takeMoment(file) {
+  const timeS = moments.get(file);
+  moments.delete(file);
+  return timeS;
+}
 
 export class Sonogram {
   layers = []; // each is called as layer(context, sonogram)
