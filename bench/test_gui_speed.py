@@ -104,7 +104,7 @@ def n_dropouts(run):
 
 
 def test_eight_birds_on_a_virtual_card(tmp_path, figure):
-    """All hear one song, with a target every 0.8 s. The rig's share is what being watched adds to it."""
+    """All hear one song, with two targets every 0.8 s. The rig's share is what watching adds."""
     (folder := tmp_path / "lab").mkdir()
     song, run = (
         whistles("ab  " * 110, factor=np.random.default_rng(0).normal(1, 0.02, 440)),

@@ -1,16 +1,10 @@
 """Version 1 of the serial protocol, byte for byte, from both ends of the line."""
 
-import os
-import pty
-import select
-import threading
-import tty
-
 import pytest
 import serial
 
 from birdcore.devices.trigger_box import TriggerBoard
-from support.hardware.simulated_board import PATIENCE_S, unplugged_board, wait_until  # noqa: F401
+from support.hardware.simulated_board import PATIENCE_S, older_board, unplugged_board, wait_until  # noqa: F401
 
 
 def test_todays_firmware_obeys_a_computer_of_the_release(unplugged_board):  # noqa: F811
@@ -26,32 +20,13 @@ def test_todays_firmware_obeys_a_computer_of_the_release(unplugged_board):  # no
 
 
 def test_todays_computer_drives_a_board_of_the_release():
-    board_end, port_end = pty.openpty()
-    tty.setraw(port_end)
-    heard, done = bytearray(), threading.Event()
-
-    def answer():
-        while not done.is_set():
-            if select.select([board_end], [], [], 0.01)[0]:
-                heard.extend(os.read(board_end, 1))
-                if heard.endswith(b"?"):
-                    os.write(board_end, b"birdcore 1 %d\r\n" % (b"W" in heard))
-                elif heard.endswith(b"99"):
-                    os.write(board_end, b"0\r\n")
-
-    thread = threading.Thread(target=answer)
-    thread.start()
     widths_s = {7: 0.0025, 12: 0.0005}
-    try:
-        with TriggerBoard(
-            os.ttyname(port_end), widths_s, on_message=lambda _: None, max_age_s=PATIENCE_S
-        ) as board:
-            wait_until(lambda: board.status.connected)
-            assert board.writer.trigger(7) and board.writer.trigger(12)
-            wait_until(lambda: b"\x90" in heard)
-    finally:
-        done.set()
-        thread.join()
-        os.close(board_end), os.close(port_end)
+    with (
+        older_board() as (port, heard),
+        TriggerBoard(port, widths_s, on_message=lambda _: None, max_age_s=PATIENCE_S) as board,
+    ):
+        wait_until(lambda: board.status.connected)
+        assert board.writer.trigger(7) and board.writer.trigger(12)
+        wait_until(lambda: b"\x90" in heard)
     commands = bytes(heard).replace(b"?", b"")  # it asks again and again whether the board lives
     assert commands.startswith(b"99" + b"2h00h1Wh2500\n" + b"2m00m1Wm500\n" + b"\xe0\x90")

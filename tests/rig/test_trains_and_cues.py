@@ -1,18 +1,17 @@
 """Trains, cues and sync pulses through real PortAudio and the simulated board."""
 
-import os
-import pty
-import select
-import threading
-import tty
-
 import numpy as np
 import pytest
 
 from birdcore import align
 from birdcore.io.audio.source import write_wav
 from support.hardware.piped_rig import POLITE
-from support.hardware.simulated_board import simulated_board, unplugged_board, wait_until  # noqa: F401
+from support.hardware.simulated_board import (  # noqa: F401
+    older_board,
+    simulated_board,
+    unplugged_board,
+    wait_until,
+)
 from support.hardware.virtual_audio import AlsaFiles
 from support.whistles import RATE_HZ, read_events, starts_of, whistles, write_experiment
 
@@ -95,24 +94,9 @@ def test_a_cue_stays_on_and_falls_when_the_audio_stalls_or_the_rig_stops(
     [("old", TRAIN, ""), ("gardner", TRAIN, ""), ("gardner", 'target = "a"\nactions = []', CUE)],
 )
 def test_a_board_that_cannot_is_refused_with_what_to_flash(tmp_path, sketch, rule, bird):
-    board_end, port_end = pty.openpty()
-    tty.setraw(port_end)
-    heard, done = bytearray(), threading.Event()
-
-    def answer():
-        while not done.is_set():
-            if select.select([board_end], [], [], 0.01)[0]:
-                heard.extend(os.read(board_end, 1))
-                if heard.endswith(b"?") and sketch == "old":
-                    os.write(board_end, b"birdcore 1 0\r\n")
-                elif heard.endswith(b"99"):
-                    os.write(board_end, b"0\r\n")
-
-    (thread := threading.Thread(target=answer)).start()
-    path = write_experiment(tmp_path, rule, top=with_board(os.ttyname(port_end)), bird=bird)
-    result = AlsaFiles(tmp_path, whistles("a")).birdcore(
-        "live", path, "-o", tmp_path / "run", "--duration", "0.5s"
-    )
-    done.set(), thread.join(), os.close(board_end), os.close(port_end)
+    with older_board(is_gardner=sketch == "gardner") as (port, heard):
+        path = write_experiment(tmp_path, rule, top=with_board(port), bird=bird)
+        options = "-o", tmp_path / "run", "--duration", "0.5s"
+        result = AlsaFiles(tmp_path, whistles("a")).birdcore("live", path, *options)
     assert result.returncode == 1 and "flash this birdcore's firmware/trigger_box" in result.stderr
     assert set(heard) <= set(b"?9V") and not (tmp_path / "run").exists()

@@ -1,7 +1,9 @@
 """The real firmware binary on a simulated Uno (simavr), behind a pseudo-terminal."""
 
+import contextlib
 import functools
 import os
+import select
 import shutil
 import subprocess
 import tempfile
@@ -148,3 +150,28 @@ def simulated_board(tmp_path):
     board.plug()
     yield board
     board.unplug()
+
+
+@contextlib.contextmanager
+def older_board(*, is_gardner=False):
+    """Answers as protocol 1 does, or the Gardner lab's sketch. Yields its port, and its input."""
+    board_end, port_end = os.openpty()
+    tty.setraw(port_end)
+    heard, done = bytearray(), threading.Event()
+
+    def answer():
+        while not done.is_set():
+            if select.select([board_end], [], [], 0.01)[0]:
+                heard.extend(os.read(board_end, 1))
+                if heard.endswith(b"?") and not is_gardner:
+                    os.write(board_end, b"birdcore 1 %d\r\n" % (b"W" in heard))
+                elif heard.endswith(b"99"):
+                    os.write(board_end, b"0\r\n")
+
+    (thread := threading.Thread(target=answer)).start()
+    try:
+        yield os.ttyname(port_end), heard
+    finally:
+        done.set()
+        thread.join()
+        os.close(board_end), os.close(port_end)

@@ -23,7 +23,7 @@ HowlGuard::HowlGuard(std::int64_t n_round_trip, std::int64_t n_echo, double rate
       n_limited_windows_(n_windows(kLimitedS, n_window_, rate_hz, 4)),
       n_steady_windows_(n_windows(kSteadyS, n_window_, rate_hz, 8)) {}
 
-double HowlGuard::operator()(double heard, double limiter_gain) noexcept {
+bool HowlGuard::operator()(double heard, double limiter_gain) noexcept {
     Sound& s = sound_;
     if (s.n_summed >= 0) s.sum += heard * heard;
     s.limiter_gain = std::min(s.limiter_gain, limiter_gain);
@@ -34,7 +34,7 @@ double HowlGuard::operator()(double heard, double limiter_gain) noexcept {
         s.sum = 0;
         s.limiter_gain = 1;
     }
-    return s.is_muted ? 0 : gain_;
+    return !s.is_muted;
 }
 
 void HowlGuard::watch(double power) noexcept {

@@ -17,8 +17,8 @@ public:
     /// way back alone.
     HowlGuard(std::int64_t n_round_trip, std::int64_t n_echo, double rate_hz);
 
-    /// Takes a sample of the microphone, and the limiter's gain. Returns the gain for the next.
-    double operator()(double heard, double limiter_gain) noexcept;
+    /// Takes a sample of the microphone, and the limiter's gain. Returns whether to play on.
+    bool operator()(double heard, double limiter_gain) noexcept;
     /// What has been cut for good.
     [[nodiscard]] double gain() const noexcept { return gain_; }
     /// Forgets the sound, and keeps the gain.

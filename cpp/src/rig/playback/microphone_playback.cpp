@@ -31,7 +31,7 @@ float MicrophonePlayback::operator()(float heard, bool is_on) noexcept {
     const float shifted = shifter_(static_cast<float>(sound));
     // While it is off there is no loop, and a sound that ends by itself must not be taken for one.
     if (!is_on) guard_.reset();
-    const bool is_wanted = is_on && guard_(sound, limiter_.gain()) > 0;
+    const bool is_wanted = is_on && guard_(sound, limiter_.gain());
     fade_ = std::clamp(fade_ + (is_wanted ? fade_step_ : -fade_step_), 0.0, 1.0);
     return static_cast<float>(limiter_(shifted * gain_ * guard_.gain() * fade_));
 }

@@ -67,7 +67,6 @@ double PitchShifter::best_jump() noexcept {
     for (std::size_t i = 0; i < likeness_.size(); ++i) {
         const std::size_t jump = shortest_jump_ + i;
         const float* other = ending(drift_ < 0 ? here + jump : here - jump, n_compared_);
-        // In any order of summing, so that the compiler may use vectors.
         const float product = std::transform_reduce(own, own + n_compared_, other, 0.0F);
         const float energy = std::transform_reduce(other, other + n_compared_, other, 1e-20F);
         likeness_[i] = product / std::sqrt(energy);

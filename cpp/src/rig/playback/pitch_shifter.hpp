@@ -6,7 +6,7 @@
 
 namespace birdcore {
 
-/// Delays a sound and shifts its pitch, which adds from 0.2 to 8 ms.
+/// Delays a sound and shifts its pitch, which adds up to 8 ms.
 ///
 /// A read position moves through the recent past faster or slower than sound arrives, so every
 /// frequency changes by exactly that ratio. When it runs out of room it jumps, with a short fade,

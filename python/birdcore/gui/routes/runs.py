@@ -79,7 +79,7 @@ def ask(sent: Control, folder: TheFolder) -> Any:
 
 @router.get("/live")
 async def live(run: str, n_columns: Place, n_bytes: Place, folder: TheFolder) -> Response:
-    """A line of JSON, and then the new columns. It waits a moment for those, and takes no thread."""
+    """A line of JSON, and then the new columns. It waits a moment for those, on no thread."""
     path = _run(folder, run)
     status, columns = control.read_status(path), b""
     if status and status["is_running"]:

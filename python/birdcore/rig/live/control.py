@@ -34,7 +34,9 @@ def read_status(folder: Path) -> dict[str, Any] | None:
     status = read_json(folder / STATUS)
     if not isinstance(status.get("time_s"), float):
         return None
-    is_fresh = abs(time.time() - status["time_s"]) < _SILENT_S
+    is_fresh = abs(time.time() - status["time_s"]) < (
+        _PATIENCE_S if status.get("is_closing") else _SILENT_S
+    )
     return status | {"is_running": is_fresh and not status.get("has_stopped")}
 
 

@@ -210,6 +210,8 @@ class Rig:
             if stream.close():
                 self._engine.interrupt()  # settles renditions that wait for a syllable's end
             monitor.finish()
+            if self._window:
+                self._window.begin_closing()
 
     def _health_loop(self, health: HealthWatch) -> None:
         try:

@@ -87,6 +87,13 @@ class Window:
                 abs(time.time() - (self._folder / WATCHED).stat().st_mtime) < _WATCHED_S
             )
 
+    def begin_closing(self) -> None:
+        """Finishing the files can take a while, in which the rig says nothing more."""
+        with contextlib.suppress(OSError):
+            if self._status:
+                last = {"health": "stopping", "time_s": time.time(), "is_closing": True}
+                write_json(self._folder / STATUS, self._status | last)
+
     def close(self) -> None:
         """Say that the rig has stopped. Call it once the folder is free for another."""
         with contextlib.suppress(OSError):

@@ -195,7 +195,7 @@ function watchRun(run, { summary, controls, offer }, signal) {
   shortcuts(
     [
       [
-        "Shift+Enter",
+        "Ctrl+.",
         "Pause or resume every bird's feedback",
         () => status?.is_running && control(isPaused() ? "resume" : "pause").catch(report),
       ],

@@ -113,6 +113,7 @@ export class Sonogram {
         fill(this.title, h("h2", {}, baseName(file)), text("bad", error.message));
       return false;
     }
+    if (this.channel !== state.channel) return (update({ channel: this.channel }), false);
     this.#showTitle();
     this.#setContrast(this.#contrast);
     this.show(...(views.get(file) ?? this.#firstView()));
