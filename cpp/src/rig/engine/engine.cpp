@@ -217,16 +217,17 @@ void Engine::play_microphone(std::size_t bird, std::int64_t until) noexcept {
     for (ActiveRule& active : set.rules) {
         const Actions& actions = active.rule.config().actions;
         if (!active.playback || !actions.microphone) continue;
+        MicrophonePlayback& playback = *active.playback;
         std::ranges::fill(is_on,
                           actions.microphone->duration_samples == 0 &&
                               standing(bird, active.rule, own.period) == Verdict::kDelivered);
         outputs_.mark_playback(actions, from, is_on);
         for (std::size_t i = 0; i < is_on.size(); ++i) {
-            const float played = (*active.playback)(heard[i], is_on[i]);
-            if (!active.playback->is_sounding()) continue;
+            const float played = playback(heard[i], is_on[i]);
+            if (!playback.is_sounding()) continue;
             piece_.output[((first_frame + i) * format().n_outputs) + own.speaker_channel] = played;
         }
-        own.cut_db = std::max(own.cut_db.load(), active.playback->cut_db());
+        own.cut_db = std::max(own.cut_db.load(), playback.cut_db());
     }
 }
 
