@@ -1,6 +1,7 @@
 """Spectrogram columns for a screen: a byte for each of 128 frequencies."""
 
 import numpy as np
+from numpy import fft  # now, so that a running rig loads no library when it is first watched
 from numpy.typing import NDArray
 
 N_BINS = 128
@@ -19,8 +20,6 @@ def top_hz(rate_hz: float) -> float:
 
 def levels(frames: NDArray[np.float32], rate_hz: float) -> NDArray[np.uint8]:
     """From [..., window] to [..., bin], with 255 for a tone at full scale and 0 for 130 dB less."""
-    from scipy import fft
-
     taper = np.hanning(frames.shape[-1]).astype(np.float32)
     n_fft = 1 << (frames.shape[-1] - 1).bit_length()
     bins = np.round((np.arange(N_BINS) + 0.5) / N_BINS * top_hz(rate_hz) / rate_hz * n_fft)
