@@ -14,7 +14,7 @@ demo: build ## Train and test a detector on a synthetic bird
 test: build .venv/test.done ## Run the C++ and Python tests
 	$(VENV)/bin/cmake --build build/dev -- --quiet
 	$(VENV)/bin/ctest --test-dir build/dev --output-on-failure --no-tests=error --parallel --progress
-	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 build: .venv/build.done ## Install birdcore into .venv, compiling only what has changed
 	@echo 'Building birdcore. The first time, this takes a few minutes.'

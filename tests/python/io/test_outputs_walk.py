@@ -61,7 +61,7 @@ ONLY_READ = {
 }
 NOT_FILES = {
     *("--channel", "--scheduler", "--target", "--tier", "--record", "--device", "--output-device"),
-    *("--board", "--set", "--preset", "--bird", "--species", "--sex", "--age"),
+    *("--board", "--set", "--preset", "--bird", "--species", "--sex", "--age", "--old", "--new"),
 }
 # These are slow, or want a new file or folder.
 NOT_RUN_TWICE = ("demo", "export", "prosthesis run", "prosthesis simulate")

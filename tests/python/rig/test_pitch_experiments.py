@@ -7,7 +7,7 @@ from birdcore.demo import TARGET
 from support.pitch_experiments import closed_loop, shifted_song
 
 
-def test_real_song_gets_noise_when_higher_and_none_when_lower(data_dir, tmp_path):
+def test_real_song_gets_noise_when_higher_and_none_when_lower(data_dir, tmp_path, brief_training):
     detector = train(data_dir / "zebra-G402/train", ["d+120ms"])
     songs = data_dir / "zebra-G402/test"
     result = shifted_song(tmp_path, detector, "d+120ms", songs, min_hz=450, max_hz=850)
