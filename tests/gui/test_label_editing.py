@@ -12,8 +12,9 @@ from support.whistles import whistle_model
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def open_tab():
+    """A new browser each time: one that is closed in mid-save keeps a draft for the next visit."""
     with browsing(expects_failures=True) as opener:
         yield opener
 
