@@ -25,7 +25,7 @@ _CREATED = re.compile(
 
 def stated_start(path: Path) -> datetime | None:
     """They state no zone, so the time is taken to be in this computer's."""
-    for read in (_from_rec, lambda path: start_by_name(path.stem)):
+    for read in (_from_rec, lambda path: _from_name(path.stem)):
         with contextlib.suppress(ValueError, OverflowError, OSError):  # It only looks like a date.
             if time := read(path):
                 return time.astimezone()

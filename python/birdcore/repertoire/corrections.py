@@ -40,7 +40,6 @@ class LabelFile:
 
     def __init__(self, recording: Recording, finder: LabelFinder | None = None) -> None:
         assert recording.path is not None
-        self.recording = recording
         self.source = next(iter((finder or LabelFinder()).files_beside(recording)), None)
         names = (recording.path.name + ".csv", recording.path.stem + ".csv")
         is_csv = self.source and self.source.name.casefold() in map(str.casefold, names)

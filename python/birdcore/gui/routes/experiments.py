@@ -161,7 +161,7 @@ def pitches(sent: Measuring, folder: TheFolder) -> Any:
     try:
         trial.write_bytes(encode(tomlkit.dumps({"bird": [alone]})))
         recordings = find_recordings([folder.recording(file, sent.channel) for file in sent.files])
-        for n_files, recording in enumerate(recordings, start=1):  # noqa: B007
+        for recording in recordings:
             with recording.open(quiet=True) as source:
                 rig = OfflineRig(trial, rate_hz=source.rate_hz)
                 for block in source.blocks():
@@ -171,7 +171,7 @@ def pitches(sent: Measuring, folder: TheFolder) -> Any:
                 break
     finally:
         trial.unlink(missing_ok=True)
-    return {"pitches_hz": [number(event.pitch_hz) for event in found], "n_files": n_files}
+    return {"pitches_hz": [number(event.pitch_hz) for event in found]}
 
 
 def _python(*words: str) -> subprocess.CompletedProcess[str]:

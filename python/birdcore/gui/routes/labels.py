@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter
 from pydantic import Field
 
-from birdcore.errors import BirdcoreError, InputError, UsageError
+from birdcore.errors import BirdcoreError, UsageError
 from birdcore.gui.folder import Folder
 from birdcore.gui.jobs import command_line
 from birdcore.gui.routes.common import Form, Json, TheFolder, TheJobs, writing
@@ -44,23 +44,12 @@ class Labelling(Form):
     preview: bool = False
 
 
-def _files(folder: Folder, scope: str) -> dict[str, LabelFile | BirdcoreError]:
-    finder, files = LabelFinder(), dict[str, LabelFile | BirdcoreError]()
-    for recording in find_recordings(folder.paths_of_song(scope)):
-        try:
-            files[folder.name(recording.name)] = LabelFile(recording, finder)
-        except InputError as error:
-            files[folder.name(recording.name)] = error
-    return files
-
-
 def _labelled(folder: Folder, scope: str, failures: list[str]) -> dict[str, list[Syllable]]:
-    found = {}
-    for name, file in _files(folder, scope).items():
+    finder, found = LabelFinder(), {}
+    for recording in find_recordings(folder.paths_of_song(scope)):
+        name = folder.name(recording.name)
         try:
-            if isinstance(file, BirdcoreError):
-                raise file
-            found[name] = file.read()
+            found[name] = LabelFile(recording, finder).read()
         except BirdcoreError as error:
             failures.append(folder.shorten(str(error)))
     return {name: rows for name, rows in found.items() if rows}
