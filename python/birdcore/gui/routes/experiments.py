@@ -25,6 +25,7 @@ from birdcore.io.recordings import find_recordings
 from birdcore.io.text import read_text
 from birdcore.rig.events import NOT_JUDGED
 from birdcore.rig.experiment.file import MAX_BYTES, read_experiment
+from birdcore.rig.experiment.model import Bird, Noise
 from birdcore.rig.live.control import read_status
 from birdcore.rig.offline import OfflineRig
 
@@ -197,6 +198,13 @@ def devices() -> Any:
     return json.loads(done.stdout.splitlines()[-1]) | {"command": command_line(["devices"])}
 
 
+def _trial_level_db(bird: Bird) -> float:
+    """No louder than any noise or recording that its rules play."""
+    levels_db = [rule.sound.level_db for rule in bird.rules if isinstance(rule.sound, Noise)]
+    levels_db += [sound.level_db for rule in bird.rules for sound in rule.recordings]
+    return min([-20, bird.limits.max_level_db, *levels_db])
+
+
 @router.post("/trial")
 def try_hardware(sent: Trial, folder: TheFolder) -> Any:
     """Run a rig for two seconds that only listens, or gives three bursts or TTLs."""
@@ -205,8 +213,7 @@ def try_hardware(sent: Trial, folder: TheFolder) -> Any:
     alone = {"name": bird.name, "channel": bird.channel, "speaker_channel": bird.speaker_channel}
     trial: dict[str, Any] = {"audio": values.get("audio", {}), "bird": [alone]}
     if sent.part == "speaker":
-        levels_db = [rule.sound.level_db for rule in bird.rules if hasattr(rule.sound, "level_db")]
-        noise = {"level_db": min([-20, bird.limits.max_level_db, *levels_db])}
+        noise = {"level_db": _trial_level_db(bird)}
         alone["rule"] = [{"every_s": 0.6, "actions": ["noise"], "noise": noise}]
     elif sent.part == "board":
         if (
